@@ -1,0 +1,1 @@
+"""Controllers with guaranteed probabilities for linear Gaussian systems."""

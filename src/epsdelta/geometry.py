@@ -1,0 +1,90 @@
+"""Closed sets: boxes, polytopes and their unions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer]
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The points with ``lower <= x <= upper``. Sides may be infinite."""
+
+    lower: Array
+    upper: Array
+
+    @property
+    def centre(self) -> Array:
+        return (self.lower + self.upper) / 2
+
+    @property
+    def half_widths(self) -> Array:
+        return (self.upper - self.lower) / 2
+
+    def contains(self, points: Array) -> Mask:
+        return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))
+
+    def image(self, matrix: Array) -> "Box":
+        """The least box around ``matrix @ x`` for x in this bounded box."""
+        centre, half_widths = matrix @ self.centre, np.abs(matrix) @ self.half_widths
+        return Box(centre - half_widths, centre + half_widths)
+
+    def as_polytope(self) -> "Polytope":
+        identity = np.eye(len(self.lower))
+        H, h = np.vstack([identity, -identity]), np.concatenate([self.upper, -self.lower])
+        return Polytope(H[np.isfinite(h)], h[np.isfinite(h)])
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """The points with ``H @ y <= h``. It may be unbounded."""
+
+    H: Array
+    h: Array
+
+    def contains(self, points: Array) -> Mask:
+        return np.asarray((points @ self.H.T <= self.h).all(axis=-1))
+
+    def bounding_box(self) -> Box:
+        """The least box around this non-empty polytope, to the accuracy of a linear program."""
+        dimension = self.H.shape[1]
+        lower, upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
+        if (np.count_nonzero(self.H, axis=1) == 1).all():
+            for row, limit in zip(self.H, self.h, strict=True):
+                axis = np.flatnonzero(row)[0]
+                if row[axis] > 0:
+                    upper[axis] = min(upper[axis], limit / row[axis])
+                else:
+                    lower[axis] = max(lower[axis], limit / row[axis])
+            return Box(lower, upper)
+
+        from scipy.optimize import linprog  # slow to import, and boxes do not need it
+
+        for axis, direction in enumerate(np.eye(dimension)):
+            for sign, side in ((1, lower), (-1, upper)):
+                optimum = linprog(sign * direction, A_ub=self.H, b_ub=self.h, bounds=(None, None))
+                if optimum.status == 0:
+                    side[axis] = optimum.x[axis]
+        return Box(lower, upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A union of polytopes in the output space."""
+
+    parts: tuple[Polytope, ...]
+
+    def contains(self, points: Array) -> Mask:
+        inside = self.parts[0].contains(points)
+        for part in self.parts[1:]:
+            inside = inside | part.contains(points)
+        return inside
+
+
+def ellipsoid_reach(shape: Array, directions: Array) -> Array:
+    """The greatest ``d @ e`` over ``{e : e' shape^-1 e <= 1}``, for each row d of ``directions``."""
+    return np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", directions, shape, directions), 0))

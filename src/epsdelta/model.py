@@ -1,0 +1,94 @@
+"""The linear Gaussian system in normal form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epsdelta.geometry import Array, Box
+
+# A source's share of a state's noise below this is rounding left by the factorisation.
+_RANK_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """``x+ = A x + B u + offset + Bw w`` and ``y = C x``, with ``w ~ N(0, I)``.
+
+    ``Bw`` has full column rank, so two consecutive states determine w. An uncontrolled system has a
+    ``B`` without columns, and a noise-free one a ``Bw`` without columns. Leaving ``states`` is a failure.
+    """
+
+    A: Array
+    B: Array
+    Bw: Array
+    C: Array
+    offset: Array
+    inputs: Box
+    states: Box | None = None
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    def mean(self, states: Array, inputs: Array) -> Array:
+        """The expected next state, for one state or for one per row."""
+        return states @ self.A.T + inputs @ self.B.T + self.offset
+
+
+def normal_form(
+    A: Array,
+    B: Array,
+    Bw: Array,
+    C: Array,
+    offset: Array,
+    noise_mean: Array,
+    noise_covariance: Array,
+    inputs: Box,
+    states: Box | None,
+) -> LinearSystem:
+    """Fold the noise's mean into the offset, and its covariance into a ``Bw`` of full column rank."""
+    noise = full_rank_factor(Bw @ _square_root(noise_covariance))
+    return LinearSystem(A, B, noise, C, offset + Bw @ noise_mean, inputs, states)
+
+
+def _square_root(covariance: Array) -> Array:
+    """A matrix L with ``L L' = covariance``, whose rank does not depend on the sources' units."""
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
+    if np.count_nonzero(covariance - np.diag(np.diag(covariance))) == 0:
+        return np.diag(deviations)
+    scale = np.where(deviations > 0, deviations, 1)
+    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    variances[variances < 4 * len(variances) * np.finfo(float).eps] = 0
+    return deviations[:, None] * axes * np.sqrt(variances)
+
+
+def triangular_factor(noise: Array, scale: Array) -> tuple[Array, list[int]]:
+    """A factor L of full column rank with ``L L' = noise noise'``, and the pivot row of each column.
+
+    Each column is zero in the pivot rows taken before its own. The row whose remaining noise is largest
+    relative to ``scale`` goes first, and the lowest one in a tie. Columns are sorted by pivot.
+    """
+    remainder = np.array(noise, dtype=float)
+    original = np.linalg.norm(remainder, axis=1)
+    columns = {}
+    while True:
+        left = np.linalg.norm(remainder, axis=1)
+        remainder[left <= _RANK_TOLERANCE * original] = 0
+        relative = np.linalg.norm(remainder, axis=1) / scale
+        if not relative.any():
+            break
+        pivot = int(np.argmax(relative >= relative.max() * (1 - 1e-9)))
+        source = remainder[pivot] / left[pivot]
+        column = remainder @ source
+        column[np.abs(column) <= 4 * np.finfo(float).eps * original] = 0
+        remainder -= np.outer(column, source)
+        remainder[pivot] = 0
+        columns[pivot] = column
+    pivots = sorted(columns)
+    return np.array([columns[pivot] for pivot in pivots]).reshape(len(pivots), len(noise)).T, pivots
+
+
+def full_rank_factor(noise: Array) -> Array:
+    """A factor of full column rank with the same covariance as ``noise``."""
+    deviations = np.linalg.norm(noise, axis=1)
+    return triangular_factor(noise, np.where(deviations > 0, deviations, 1))[0]
