@@ -1,0 +1,1 @@
+"""Model order reduction, and the relation between a model and its reduction."""

@@ -1,0 +1,1 @@
+"""Simulation relations: the coupling, the LMIs, their sweep and the solver-free certificate."""
