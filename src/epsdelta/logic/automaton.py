@@ -1,0 +1,65 @@
+"""A deterministic automaton whose transitions are one shared decision diagram."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from epsdelta.geometry import Indices, Mask
+from epsdelta.logic.guards import Guards
+
+ACCEPT, REJECT = 0, 1
+
+# Up to this many runs, a plain loop is quicker than NumPy's overhead per call.
+_LOOP_RUNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """Reads one letter per step: the set of ``propositions`` that hold.
+
+    ``ACCEPT`` and ``REJECT`` are absorbing, and ``initial`` is the state before the letter at t = 0.
+    A step from state q starts at node ``roots[q]``, and goes from node i to ``high[i]`` if proposition
+    ``tested[i]`` holds and to ``low[i]`` if not. The first ``state_count`` nodes are the next states;
+    they lead to themselves. Every other node comes after both of its children.
+    """
+
+    propositions: tuple[str, ...]
+    initial: int
+    roots: Indices
+    tested: Indices
+    low: Indices
+    high: Indices
+
+    @property
+    def state_count(self) -> int:
+        return len(self.roots)
+
+    def step(self, states: Indices, letters: Mask) -> Indices:
+        """The next states, for states of shape (k,) and letters of shape (k, len(propositions))."""
+        nodes = self.roots[states]
+        if len(nodes) <= _LOOP_RUNS:
+            return np.array(list(map(self._descend, nodes.tolist(), letters.tolist())), dtype=np.intp)
+        runs = np.flatnonzero(nodes >= self.state_count)
+        while len(runs):
+            current = nodes[runs]
+            current = np.where(letters[runs, self.tested[current]], self.high[current], self.low[current])
+            nodes[runs] = current
+            runs = runs[current >= self.state_count]
+        return nodes.astype(np.intp)
+
+    def _descend(self, node: int, letter: list[bool]) -> int:
+        while node >= len(self.roots):
+            node = (self.high if letter[self.tested.item(node)] else self.low).item(node)
+        return node
+
+    def edges(self) -> Iterator[tuple[int, int, str]]:
+        """Each source, target and guard, the loops on ``ACCEPT`` and ``REJECT`` included.
+
+        A guard is a formula, or a summary that starts with "a condition on" where that would be long.
+        """
+        nodes = list(zip(self.tested.tolist(), self.low.tolist(), self.high.tolist(), strict=True))
+        guards = Guards(self.propositions, nodes, self.state_count)
+        for source, root in enumerate(self.roots.tolist()):
+            for target, text in guards.from_node(root):
+                yield source, target, text
