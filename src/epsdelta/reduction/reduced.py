@@ -6,10 +6,9 @@ import numpy as np
 
 from epsdelta.geometry import Array, Box, Mask
 from epsdelta.model import LinearSystem
+from epsdelta.similarity.frame import rounding
 from epsdelta.similarity.relation import Ellipsoid
 
-# The certificate bounds the condition of S, which keeps the rounding of an S-norm below this.
-_BOUNDARY_MARGIN = 1e-6
 _DESCENT_SWEEPS = 100
 
 
@@ -66,14 +65,16 @@ def error_norm(model: ReducedModel, relation: ReductionRelation, states: Array, 
 
 def project_state(model: ReducedModel, relation: ReductionRelation, states: Array) -> tuple[Array, Mask]:
     """For each row of ``states``, the reduced state in its box of least error, and whether it is related."""
-    whitener = relation.ellipsoid.whitener
-    basis, targets = whitener @ model.P, (states - model.state_origin) @ whitener.T
+    frame = relation.ellipsoid.frame
+    basis, targets = frame.whitener @ model.P, (states - model.state_origin) @ frame.whitener.T
     lengths = np.linalg.norm(basis, axis=0)
     reduced = targets @ np.linalg.pinv(basis / lengths).T / lengths
     outside = ~model.states.contains(reduced)
     if outside.any():
         reduced[outside] = _nearest_in_box(reduced[outside], basis.T @ basis, model.states)
-    return reduced, error_norm(model, relation, states, reduced) <= 1 - _BOUNDARY_MARGIN
+    sizes = np.abs(states) + np.abs(model.state_origin) + np.abs(reduced) @ np.abs(model.P.T)
+    doubt = rounding(sum(model.P.shape)) * np.linalg.norm(sizes @ np.abs(frame.whitener.T), axis=1)
+    return reduced, error_norm(model, relation, states, reduced) + doubt <= 1 - frame.distortion
 
 
 def _nearest_in_box(points: Array, metric: Array, box: Box) -> Array:

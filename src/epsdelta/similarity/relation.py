@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epsdelta.geometry import Array
+from epsdelta.similarity.frame import Frame, frame_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,8 @@ class Ellipsoid:
 
     def norm(self, errors: Array) -> Array:
         """``sqrt(e' S^-1 e)`` for one error or for one per row: at most 1 inside the set."""
-        return np.sqrt(np.sum((errors @ self.whitener.T) ** 2, axis=-1))
+        return np.sqrt(np.sum((errors @ self.frame.whitener.T) ** 2, axis=-1))
 
     @cached_property
-    def whitener(self) -> Array:
-        """A matrix that maps the set onto the unit ball."""
-        scale = np.sqrt(np.diag(self.shape))
-        return np.linalg.inv(np.linalg.cholesky(self.shape / np.outer(scale, scale))) / scale
+    def frame(self) -> Frame:
+        return frame_of(self.shape)
