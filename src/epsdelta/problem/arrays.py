@@ -1,0 +1,209 @@
+"""Vectors and matrices: from lists, NumPy and MATLAB's notation, and into the shape that a key needs."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epsdelta.geometry import Array
+from epsdelta.problem.limits import MAX_ENTRIES, MAX_MAGNITUDE
+from epsdelta.problem.refusal import Key, Refusal, counted, describe_value
+from epsdelta.problem.scalars import read_number
+
+_BRACKETED = re.compile(r"\[(.*)\]\s*(\.?')?\s*;?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The readings of an entry, each of at most two dimensions.
+
+    Only a CSV file can have several. The shape then decides, and ``doubt`` is the message if it cannot.
+    """
+
+    readings: tuple[Array, ...]
+    doubt: str = ""
+
+    def vector(self, key: Key, length: int | None, meaning: str = "", infinite: bool = False) -> Array:
+        """The entries as a vector. ``meaning`` tells the user where ``length`` comes from."""
+        flat = [array.ravel() for array in self.readings if array.ndim < 2 or 1 in array.shape]
+        fitting = [array for array in flat if length in (None, len(array))]
+        if not fitting:
+            wanted = "a flat list" if length is None else f"{counted(length, 'entry')} ({meaning})"
+            raise Refusal(f"expected {wanted}, but found {_describe_shape(self.readings[0])}", key)
+        return self._only(fitting, key, infinite)
+
+    def matrix(self, key: Key, rows: int | None, columns: int | None, meaning: str) -> Array:
+        """The entries as a matrix. A flat list is a column or a row, whichever fits."""
+        fitting = [fit for array in self.readings if (fit := _fit(array, rows, columns)) is not None]
+        if fitting:
+            return self._only(fitting, key, infinite=False)
+        found = self.readings[0]
+        sizes = [
+            counted(size, noun) for size, noun in ((rows, "row"), (columns, "column")) if size is not None
+        ]
+        reason = f"expected {' and '.join(sizes)} ({meaning}), but found {_describe_shape(found)}"
+        if found.ndim == 2 and _fit(found.T, rows, columns) is not None:
+            reason += ". Is it transposed?"
+        elif found.ndim < 2:
+            reason += ". Write a matrix row by row, as in [[1, 0], [0, 1]]"
+        raise Refusal(reason, key)
+
+    def square(self, key: Key) -> Array:
+        matrices = [np.atleast_2d(array) for array in self.readings]
+        fitting = [matrix for matrix in matrices if matrix.shape[0] == matrix.shape[1]]
+        if not fitting:
+            reason = f"expected a square matrix, but found {_describe_shape(self.readings[0])}"
+            raise Refusal(f"{reason}. Write it row by row, as in [[1, 0], [0, 1]]", key)
+        return self._only(fitting, key, infinite=False)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.readings[0].size == 0
+
+    def _only(self, fitting: list[Array], key: Key, infinite: bool) -> Array:
+        if len(fitting) > 1:
+            raise Refusal(self.doubt, key)
+        if not infinite and np.isinf(fitting[0]).any():
+            raise Refusal(f"{_first_place(np.isinf(fitting[0]))} is infinite, but must be finite here", key)
+        return fitting[0]
+
+
+def _fit(array: Array, rows: int | None, columns: int | None) -> Array | None:
+    for matrix in (array,) if array.ndim == 2 else (array.reshape(-1, 1), array.reshape(1, -1)):
+        if rows in (None, matrix.shape[0]) and columns in (None, matrix.shape[1]):
+            return matrix
+    return None
+
+
+def _describe_shape(array: Array) -> str:
+    return (
+        f"a {array.shape[0]} x {array.shape[1]} matrix" if array.ndim == 2 else counted(array.size, "entry")
+    )
+
+
+def _first_place(mask: Any) -> str:
+    place = np.argwhere(np.atleast_1d(mask))[0] + 1
+    return f"the entry in row {place[0]}, column {place[1]}" if len(place) == 2 else f"entry {place[0]}"
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    if len(shape) > 2:
+        raise Refusal(f"this array has {len(shape)} dimensions, but a matrix has two")
+    if min(shape, default=0) < 0 or math.prod(max(size, 1) for size in shape) > MAX_ENTRIES:
+        size = " x ".join(f"{size:,}" for size in shape)
+        raise Refusal(f"this array has {size} entries; the limit is {MAX_ENTRIES:,}")
+
+
+def flatten_line(matrix: Array) -> Array:
+    """A lone row or column as a flat list, for formats that cannot write one."""
+    return matrix.ravel() if 1 in matrix.shape else matrix
+
+
+def read_array(value: Any) -> Array:
+    """A new array of at most two dimensions, without NaN."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if isinstance(value, list | tuple | range):
+        return _from_list(value)
+    if hasattr(value, "toarray"):
+        check_size(value.shape)
+        return _from_numpy(value.toarray())
+    if np.ma.is_masked(value):
+        raise Refusal("this array has masked entries. Fill them in")
+    if hasattr(value, "__array__"):
+        return _from_numpy(np.asarray(value))
+    return np.array(read_number(value))
+
+
+def _from_numpy(array: Any) -> Array:
+    check_size(array.shape)
+    if array.dtype.kind in "OU":
+        return read_array(array.tolist())
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind not in "fiu":
+        raise Refusal(f"expected real numbers, but this array holds {array.dtype.name}")
+    with np.errstate(all="ignore"):
+        array = np.array(array, dtype=float, order="C")
+        array += 0.0  # turns -0.0 into 0.0
+    if np.isnan(array).any():
+        raise Refusal(f"{_first_place(np.isnan(array))} is NaN. Give a number")
+    huge = np.isfinite(array) & (np.abs(array) > MAX_MAGNITUDE)
+    if huge.any():
+        raise Refusal(f"{_first_place(huge)} is beyond the limit of {MAX_MAGNITUDE:g}")
+    return array
+
+
+def _is_row(item: object) -> bool:
+    return isinstance(item, list | tuple | range) or getattr(item, "ndim", 0) > 0
+
+
+def _is_notation(items: Any) -> bool:
+    """Whether this is what YAML makes of an unquoted ``[1 0; 0 1]`` or ``[1, 0; 0, 1]``."""
+    return all(isinstance(item, str) for item in items) and (
+        any(";" in item for item in items) or (len(items) == 1 and len(items[0].split()) > 1)
+    )
+
+
+def _from_list(items: Any) -> Array:
+    check_size((len(items),))
+    if _is_notation(items):
+        return _from_text(f"[{','.join(items)}]")
+    if not any(map(_is_row, items)):
+        return np.array(_read_row(items, ()))
+    rows: list[list[float]] = []
+    for index, item in enumerate(items):
+        if not _is_row(item):
+            raise Refusal(f"expected a row in brackets, but found {describe_value(item)}", (index,))
+        if len(item) == 1 and _is_notation(item) and ";" not in item[0]:
+            item = item[0].split()
+        check_size((len(items), len(item)))
+        rows.append(_read_row(item, (index,)))
+    return _stack(rows)
+
+
+def _read_row(items: Any, key: Key) -> list[float]:
+    row: list[float] = []
+    try:
+        for item in items:
+            row.append(read_number(item))
+    except Refusal as refusal:
+        raise Refusal(refusal.reason, (*key, len(row))) from None
+    return row
+
+
+def _stack(rows: list[list[float]]) -> Array:
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            reason = f"row {index + 1} has {counted(len(row), 'entry')}, but row 1 has {len(rows[0])}"
+            raise Refusal(reason, (index,))
+    return np.array(rows)
+
+
+def _from_text(text: str) -> Array:
+    """A number, MATLAB's ``[1 0; 0 1]``, or NumPy's printed ``[[1 0] [0 1]]``."""
+    bracketed = _BRACKETED.fullmatch(text.strip())
+    if not bracketed:
+        if text.lower().endswith((".mat", ".npz", ".npy", ".csv")):
+            raise Refusal(f"to read a file, write {{file: {describe_value(text).strip('`')}}}")
+        if len(text.replace(";", " ").split()) > 1 and not re.search("[a-df-zA-DF-Z]", text):
+            raise Refusal(f'{describe_value(text)} is not a number. A matrix needs brackets: "[1 0; 0 1]"')
+        return np.array(read_number(text))
+    body = re.sub(r"\.\.\.\s", " ", bracketed[1]).strip()
+    if body.startswith("[") and body.endswith("]"):
+        if re.search(r"\]\s*(?:,\s*)?\[", body) and ";" in body:
+            raise Refusal("blocks in brackets are not joined. Write the matrix row by row")
+        body = re.sub(r"\]\s*(?:[,;]\s*)?\[", ";", body[1:-1].replace("\n", " "))
+    lines = [line.strip().removesuffix(",") for line in re.split(r"[;\n]", body) if line.strip()]
+    rows: list[list[float]] = []
+    for line in lines:
+        if re.search(r"[0-9],[0-9]", line) and re.search(r"[^\s,]\s+[^\s,]", line):
+            reason = f"{describe_value(line)} mixes commas and spaces. Write decimals with a point"
+            raise Refusal(reason, (len(rows),))
+        cells = [cell for part in line.split(",") for cell in part.split() or [""]]
+        check_size((len(lines), len(cells)))
+        rows.append(_read_row(cells, (len(rows),)))
+    matrix = _stack(rows)
+    return flatten_line(matrix.T.copy() if bracketed[2] else matrix)

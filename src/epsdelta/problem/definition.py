@@ -1,0 +1,224 @@
+"""A validated, immutable problem."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from epsdelta.errors import ProblemError
+from epsdelta.geometry import Array, Region
+from epsdelta.logic import parse_formula
+from epsdelta.logic.tokens import written_name
+from epsdelta.model import LinearSystem
+from epsdelta.problem.arrays import Numbers
+from epsdelta.problem.limits import MAX_INITIAL_STATES
+from epsdelta.problem.options import read_settings, settings_document
+from epsdelta.problem.plant import read_plant
+from epsdelta.problem.refusal import Refusal, describe_value, shorten, suggest
+from epsdelta.problem.regions import read_regions
+from epsdelta.problem.structure import read_structure
+from epsdelta.problem.systems import expand_system
+from epsdelta.settings import Settings
+
+
+class Problem:
+    """A model, regions of its outputs, a formula over the regions, and optional settings.
+
+    The arguments are the keys of a problem file, and NumPy arrays may stand for lists. ``model`` may hold
+    a discrete-time python-control or scipy.signal system under ``"system"``. Bad input raises
+    ``ProblemError``.
+
+    Attributes
+    ----------
+    model : LinearSystem
+        The model in normal form, with standard normal noise.
+    regions : mapping of str to Region
+        Sorted by name.
+    formula : str
+        The formula as understood, in its standard spelling.
+    initial_states : array of shape (k, n)
+        k may be 0.
+    """
+
+    name: str
+    description: str
+    model: LinearSystem
+    regions: Mapping[str, Region]
+    formula: str
+    initial_states: Array
+    settings: Settings
+    _document: dict[str, Any]
+
+    def __init__(
+        self,
+        model: Any,
+        regions: Mapping[str, Any],
+        formula: str,
+        initial_states: Any = None,
+        *,
+        grid: Mapping[str, Any] | None = None,
+        relation: Mapping[str, Any] | str | None = None,
+        reduction: Mapping[str, Any] | str | None = None,
+        bound: str = "tight",
+        refinement: Mapping[str, Any] | None = None,
+        simulation: Mapping[str, Any] | None = None,
+        description: str = "",
+        name: str = "problem",
+    ) -> None:
+        document = {
+            "description": description,
+            "model": model,
+            "regions": regions,
+            "formula": formula,
+            "initial_states": initial_states,
+            "grid": grid,
+            "relation": relation,
+            "reduction": reduction,
+            "bound": bound,
+            "refinement": refinement,
+            "simulation": simulation,
+        }
+        vars(self).update(vars(problem_from_document(document, name, Path())))
+
+    @classmethod
+    def from_system(
+        cls,
+        system: Any,
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        noise: Mapping[str, Any] | None = None,
+        states: Mapping[str, Any] | None = None,
+        Bw: Any = None,
+        offset: Any = None,
+        **keys: Any,
+    ) -> "Problem":
+        """A problem whose A, B and C come from a discrete-time state-space system without feedthrough.
+
+        ``keys`` are the other arguments of ``Problem``, such as ``regions`` and ``formula``.
+        """
+        model = {"inputs": inputs, "noise": noise, "states": states, "Bw": Bw, "offset": offset}
+        return cls({"system": system, **model}, **keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The problem in the file format, fit for JSON, and the same however it was spelt.
+
+        Matrices are inline, defaults are filled in, and infinities are ``"inf"`` and ``"-inf"``.
+        ``Problem(**problem.to_dict(), name=problem.name)`` is the same problem, bit for bit.
+        """
+        return _plain(self._document)
+
+    def replace(self, **keys: Any) -> "Problem":
+        """A new problem with these top-level keys, or ``name``, replaced. ``None`` removes a key."""
+        name = keys.pop("name", self.name)
+        return problem_from_document(self._document | keys, name, Path())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Problem cannot be changed; use problem.replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Problem cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (self.name, self.to_dict()) == (other.name, other.to_dict())
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.formula, self.settings))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return problem_from_document, (self._document, self.name, Path())
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self.model.order}-state model, {self.formula}>"
+
+
+def problem_from_document(document: Any, name: str, folder: Path) -> Problem:
+    """Validate a document in the file format. Matrix files are looked for from ``folder``."""
+    _check_name(name)
+    if isinstance(document, dict) and "model" in document:
+        document = document | {"model": expand_system(document["model"])}
+    sections = read_structure(document, folder)
+    plant = read_plant(sections.model)
+    regions, regions_document = read_regions(sections.regions, len(plant.system.C))
+    formula = _read_formula(sections.formula, regions)
+    initial_states = _read_initial_states(sections.initial_states, plant.system.order)
+    settings = read_settings(sections, plant.system)
+    canonical = {
+        "description": sections.description or None,
+        "model": plant.document,
+        "regions": regions_document,
+        "formula": formula,
+        "initial_states": initial_states if len(initial_states) else None,
+        **settings_document(settings),
+    }
+    _freeze([plant.system, list(regions.values()), initial_states])
+    problem = object.__new__(Problem)
+    vars(problem).update(
+        name=name,
+        description=sections.description or "",
+        model=plant.system,
+        regions=MappingProxyType(regions),
+        formula=formula,
+        initial_states=initial_states,
+        settings=settings,
+        _document={key: value for key, value in canonical.items() if value is not None},
+    )
+    return problem
+
+
+def with_settings(problem: Problem, settings: Settings) -> Problem:
+    """The problem with other settings, which must be ones that a file can state."""
+    return problem.replace(**settings_document(settings))
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name.strip(". ") or any(c in "/\\" or c < " " for c in name):
+        raise Refusal(f"a problem's name is also a folder's, so it cannot be {describe_value(name)}")
+
+
+def _read_formula(text: str, regions: Mapping[str, Region]) -> str:
+    # Word processors curl the quotes, which YAML then leaves in the text.
+    if text[:1] + text[-1:] in ("“”", "‘’") and text[0] not in text[1:] and text[1:-1] not in regions:
+        text = text[1:-1]
+    try:
+        formula = parse_formula(text)
+    except ProblemError as error:
+        raise Refusal(str(error), ("formula",)) from None
+    for name in formula.names_in_order():
+        if name not in regions:
+            region = name.lstrip("XFG")
+            if region in regions:
+                mend = f"Did you mean `{name.removesuffix(region)} {region}`, with a space?"
+            else:
+                mend = suggest(name, map(written_name, regions), "regions")
+            raise Refusal(f"unknown region `{shorten(name)}`. {mend}", ("formula",))
+    return str(formula)
+
+
+def _read_initial_states(numbers: Numbers | None, order: int) -> Array:
+    if numbers is None or numbers.is_empty:
+        return np.zeros((0, order))
+    states = numbers.matrix(("initial_states",), None, order, f"one per state; A is {order} x {order}")
+    if len(states) > MAX_INITIAL_STATES:
+        raise Refusal(f"there are {len(states):,}; the limit is {MAX_INITIAL_STATES:,}", ("initial_states",))
+    return states
+
+
+def _freeze(value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    elif value is not None:
+        for part in value if isinstance(value, list | tuple) else vars(value).values():
+            _freeze(part)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

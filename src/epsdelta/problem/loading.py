@@ -1,0 +1,65 @@
+"""Problems from files, with the file and line in every message."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from epsdelta.errors import ProblemError
+from epsdelta.logic import translate_formula
+from epsdelta.problem.definition import Problem, problem_from_document
+from epsdelta.problem.files import decode, read_bytes
+from epsdelta.problem.limits import MAX_FILE_BYTES
+from epsdelta.problem.refusal import Refusal
+from epsdelta.problem.yaml_reader import Node, read_yaml
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read a YAML or JSON problem file. The problem is named after the file's stem.
+
+    Raises ``ProblemError`` with the file, line, key, cause and likely mend.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ProblemError(f"expected a file's path, but found a {type(path).__name__}. Use `Problem(...)`")
+    path, tree = Path(path), None
+    try:
+        tree = read_yaml(decode(read_bytes(path, MAX_FILE_BYTES)))
+        return _build(tree, path)
+    except Refusal as refusal:
+        line = refusal.line or (tree.line_of(refusal.key) if tree and refusal.key else None)
+        raise ProblemError(f"{path}, line {line}: {refusal}" if line else f"{path}: {refusal}") from None
+
+
+def _build(tree: Node, path: Path) -> Problem:
+    if tree.value is None:
+        raise Refusal("the file is empty. `epsdelta example` lists problems to start from")
+    if isinstance(tree.value, dict):
+        tree.value.pop("$schema", None)
+    if isinstance(tree.value, dict) and isinstance(model := tree.value.get("model"), dict):
+        for key, value in model.items():
+            # A default here would quietly change the plant.
+            if value is None and key in ("Bw", "C", "offset", "noise"):
+                raise Refusal("this key has no value. Give one, or remove the key", ("model", key))
+    problem = problem_from_document(tree.value, path.stem, path.parent)
+    try:
+        translate_formula(problem.formula)
+    except ProblemError as error:
+        raise Refusal(str(error), ("formula",)) from None
+    return problem
+
+
+def load_problems(paths: Iterable[str | os.PathLike[str]]) -> list[Problem]:
+    """Read several problems, in order. Their results must not share a folder on any file system."""
+    problems = []
+    sources: dict[str, str | os.PathLike[str]] = {}
+    for path in paths:
+        problem = load_problem(path)
+        folder = unicodedata.normalize("NFC", problem.name).casefold()
+        if folder in sources:
+            raise ProblemError(
+                f"{sources[folder]} and {path}: two problems have the same name, `{problem.name}`, so their "
+                "results would share a folder. Rename one of the files, or give it only once"
+            )
+        sources[folder] = path
+        problems.append(problem)
+    return problems

@@ -1,0 +1,159 @@
+"""The optional sections, to ``Settings`` and back."""
+
+from dataclasses import asdict
+from typing import Any, Literal
+
+from epsdelta.geometry import Array
+from epsdelta.model import LinearSystem
+from epsdelta.problem.arrays import Numbers
+from epsdelta.problem.limits import MAX_COUNT, MAX_RELATIONS
+from epsdelta.problem.plant import read_box
+from epsdelta.problem.refusal import Key, Refusal, counted
+from epsdelta.problem.schema import GridSection, ProblemDocument, RelationSection
+from epsdelta.settings import (
+    GridSettings,
+    ReductionSettings,
+    RefinementSettings,
+    RelationRequest,
+    Settings,
+    SimulationSettings,
+)
+
+
+def read_settings(document: ProblemDocument, system: LinearSystem) -> Settings:
+    reduction = _read_reduction(document, system.order)
+    relations = None
+    if isinstance(document.relation, RelationSection):
+        relations = _read_relations(document.relation, len(system.C))
+    elif document.relation == "cell":
+        if document.bound == "classic":
+            reason = "`bound: classic` needs an ellipsoid. Give `delta` or `epsilon`, or use `bound: tight`"
+            raise Refusal(reason, ("relation",))
+        relations = (RelationRequest(),)
+    return Settings(
+        grid=_read_grid(document.grid, system, reduction) if document.grid else GridSettings(),
+        relations=relations,
+        reduction=reduction,
+        bound=document.bound or "tight",
+        refinement=RefinementSettings(**dict(document.refinement or {})),
+        simulation=SimulationSettings(**dict(document.simulation or {})),
+    )
+
+
+def _read_reduction(document: ProblemDocument, states: int) -> ReductionSettings | Literal["none"] | None:
+    section = document.reduction
+    if section is None or isinstance(section, str):
+        return section
+    if (section.order or 1) >= states:
+        reason = f"the order must be below the model's {counted(states, 'state')}. To keep all, write `none`"
+        raise Refusal(reason, ("reduction", "order"))
+    return ReductionSettings(**dict(section))
+
+
+def _read_relations(section: RelationSection, outputs: int) -> tuple[RelationRequest, ...]:
+    if section.delta and not section.epsilon:
+        key, values = ("relation", "delta"), section.delta.vector(("relation", "delta"), None)
+        _require(values, (values >= 0) & (values < 1), "at least 0 and below 1", key)
+    elif section.epsilon and not section.delta:
+        key, values = ("relation", "epsilon"), section.epsilon.vector(("relation", "epsilon"), None)
+        _require(values, values > 0, "above 0", key)
+    else:
+        raise Refusal("give either `delta` or `epsilon`: the other is computed", ("relation",))
+    if not 1 <= len(values) <= MAX_RELATIONS:
+        raise Refusal(f"there are {len(values):,} values; the limit is from 1 to {MAX_RELATIONS}", key)
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise Refusal(f"{value} is repeated. Give each value once", (*key, index))
+    scale = None
+    if section.output_scale:
+        units = section.output_scale.vector(("relation", "output_scale"), outputs, "one per output")
+        _require(units, units > 0, "above 0", ("relation", "output_scale"))
+        scale = tuple(units.tolist())
+    return tuple(
+        RelationRequest(**{key[1]: value}, feedback=section.feedback, output_scale=scale)
+        for value in values.tolist()
+    )
+
+
+def _require(values: Array, valid: Any, condition: str, key: Key) -> None:
+    if not valid.all():
+        raise Refusal(f"each value must be {condition}, but one is {values[~valid][0]:g}", key)
+
+
+def _read_grid(
+    section: GridSection, system: LinearSystem, reduction: ReductionSettings | Literal["none"] | None
+) -> GridSettings:
+    axes, meaning = system.order, "one per state"
+    if isinstance(reduction, ReductionSettings):
+        axes, meaning = reduction.order or 1, "one per reduced state, as in `reduction.order`"
+        if reduction.order is None:
+            meaning = "one for all axes, since `reduction.order` is not given"
+            if section.lower or section.upper:
+                raise Refusal("the grid is over the reduced state, so give `reduction.order` too", ("grid",))
+    if section.cell_size and section.cells:
+        raise Refusal("give either `cell_size` or `cells`, not both", ("grid",))
+    lower = upper = None
+    if section.lower and section.upper:
+        box = read_box(section.lower, section.upper, ("grid",), axes, meaning, infinite=False)
+        if (box.lower == box.upper).any():
+            raise Refusal("lower must be below upper on every axis", ("grid",))
+        lower, upper = tuple(box.lower.tolist()), tuple(box.upper.tolist())
+    elif section.lower or section.upper:
+        raise Refusal("give both `lower` and `upper`, or neither", ("grid",))
+    cell_size = None
+    if section.cell_size:
+        cell_size = tuple(_per_axis(section.cell_size, "cell_size", axes, meaning).tolist())
+    cells = _counts(section.cells, "cells", axes, meaning)
+    inputs = _counts(section.inputs_per_axis, "inputs_per_axis", system.B.shape[1] or 1, "one per input")
+    return GridSettings(lower, upper, cell_size, cells, inputs)
+
+
+def _per_axis(numbers: Numbers, name: str, axes: int, meaning: str) -> Array:
+    key = ("grid", name)
+    values = numbers.vector(key, 1 if numbers.readings[0].size == 1 else axes, meaning)
+    _require(values, values > 0, "above 0", key)
+    return values
+
+
+def _counts(numbers: Numbers | None, name: str, axes: int, meaning: str) -> tuple[int, ...] | None:
+    if numbers is None:
+        return None
+    values = _per_axis(numbers, name, axes, meaning)
+    _require(
+        values, (values % 1 == 0) & (values <= MAX_COUNT), f"whole and at most {MAX_COUNT:,}", ("grid", name)
+    )
+    return tuple(int(value) for value in values)
+
+
+def settings_document(settings: Settings) -> dict[str, Any]:
+    """The settings under their file keys, with ``None`` for a section that is left automatic."""
+    grid = {name: list(values) for name, values in _given(settings.grid).items()}
+    for name in ("cell_size", "cells", "inputs_per_axis"):
+        if len(grid.get(name, ())) == 1:
+            grid[name] = grid[name][0]
+    reduction = settings.reduction
+    return {
+        "grid": grid or None,
+        "relation": _relation_document(settings.relations) if settings.relations else None,
+        "reduction": _given(reduction) if isinstance(reduction, ReductionSettings) else reduction,
+        "bound": settings.bound,
+        "refinement": _given(settings.refinement),
+        "simulation": _given(settings.simulation),
+    }
+
+
+def _given(section: Any) -> dict[str, Any]:
+    return {name: value for name, value in asdict(section).items() if value is not None}
+
+
+def _relation_document(requests: tuple[RelationRequest, ...]) -> dict[str, Any] | str:
+    if requests == (RelationRequest(),):
+        return "cell"
+    varied = "epsilon" if requests[0].delta is None else "delta"
+    shared = [_given(request) for request in requests]
+    values = [entries.pop(varied, None) for entries in shared]
+    if None in values or any(entries != shared[0] for entries in shared):
+        raise Refusal(
+            "the relations of one problem may differ only in delta, or only in epsilon", ("relation",)
+        )
+    return {varied: values, **shared[0]}

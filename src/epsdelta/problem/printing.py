@@ -1,0 +1,149 @@
+"""A problem as text: a file that loads back, and a description for people."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from epsdelta.geometry import Array
+from epsdelta.logic import ACCEPT, REJECT, parse_formula, translate_formula
+from epsdelta.logic.tokens import written_name
+from epsdelta.problem.definition import Problem
+from epsdelta.problem.refusal import counted
+
+_YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
+_SETTINGS = ("grid", "relation", "reduction", "bound", "refinement", "simulation")
+_SHOWN_ROWS = 50
+
+
+def dump_problem(problem: Problem) -> str:
+    """YAML that loads back to the same problem, bit for bit."""
+    document = problem.to_dict()
+    model, order = document["model"], problem.model.order
+    sources = len(model["noise"]["mean"])
+    model["noise"] = _without(model["noise"], mean=[0.0] * sources, covariance=np.eye(sources).tolist())
+    identity = np.eye(order).tolist()
+    document["model"] = _without(model, Bw=identity, C=identity, offset=[0.0] * order, noise={})
+    return "".join(f"{line}\n" for line in _block(document, ""))
+
+
+def _without(section: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    return {key: value for key, value in section.items() if value != defaults.get(key)}
+
+
+def _is_nested(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(isinstance(part, dict) or _is_nested(part) for part in value.values())
+    return isinstance(value, list) and isinstance(value[0], list | dict)
+
+
+def _block(section: dict[str, Any], indent: str) -> Iterator[str]:
+    for key, value in section.items():
+        if not _is_nested(value):
+            yield f"{indent}{_inline(key)}: {_inline(value)}"
+            continue
+        yield f"{indent}{_inline(key)}:"
+        if isinstance(value, dict):
+            yield from _block(value, indent + "  ")
+        else:
+            yield from (f"{indent}  - {_inline(item)}" for item in value)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_inline(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if not isinstance(value, str):
+        return repr(value).removesuffix(".0")
+    if value == "-inf" or (
+        re.fullmatch(r"[A-Za-z_]+[A-Za-z0-9_]*", value) and value.lower() not in _YAML_WORDS
+    ):
+        return value
+    quoted = json.dumps(value, ensure_ascii=False)
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in quoted)
+
+
+def describe_problem(problem: Problem) -> str:
+    """The numbers, regions, formula and settings as understood."""
+    document = problem.to_dict()
+    lines = [f"Problem {problem.name}"] + [f"  {line}" for line in problem.description.splitlines()]
+    lines += ["", *_describe_model(problem, document["model"])]
+    lines += ["", *_describe_regions(problem, document["regions"])]
+    lines += ["", *_describe_formula(problem)]
+    lines += ["", *_describe_initial_states(problem)]
+    lines += ["", "Settings"] + [f"  {key}: {_inline(document.get(key, 'automatic'))}" for key in _SETTINGS]
+    return "\n".join(lines)
+
+
+def _describe_model(problem: Problem, given: dict[str, Any]) -> Iterator[str]:
+    model = problem.model
+    sizes = {"state": model.order, "input": model.B.shape[1], "output": len(model.C)}
+    yield f"Model: {', '.join(counted(size, noun) for noun, size in sizes.items())}"
+    yield f"  x+ = A x{' + B u' if 'B' in given else ''} + offset + Bw w,  y = C x,  w ~ N(mean, covariance)"
+    for name in ("A", "B", "Bw", "C", "offset", "mean", "covariance"):
+        if values := (given | given["noise"]).get(name):
+            yield from _table(f"  {name:<11}", np.atleast_2d(values))
+    for name in ("inputs", "states"):
+        if name in given:
+            yield f"  {name:<11}{_describe_box(given[name])}"
+    yield f"  The spectral radius of A is {np.abs(np.linalg.eigvals(model.A)).max():.6g}."
+    deviations = ", ".join(f"{value:.6g}" for value in np.linalg.norm(model.Bw, axis=1))
+    yield f"  The noise has rank {model.Bw.shape[1]}. Its standard deviation per state is {deviations}."
+
+
+def _table(label: str, matrix: Array) -> Iterator[str]:
+    if len(matrix) > 3 and np.array_equal(matrix, np.eye(matrix.shape[1])):
+        yield f"{label}identity"
+        return
+    cells = [[_inline(value) for value in row] for row in matrix[:_SHOWN_ROWS].tolist()]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield f"{label}[{'  '.join(map(str.rjust, row, widths))}]"
+        label = " " * len(label)
+    if len(matrix) > _SHOWN_ROWS:
+        yield f"{label}and {counted(len(matrix) - _SHOWN_ROWS, 'more row')}"
+
+
+def _describe_box(box: dict[str, Any]) -> str:
+    return " x ".join(_inline(list(side)) for side in zip(box["lower"], box["upper"], strict=True))
+
+
+def _describe_regions(problem: Problem, given: dict[str, Any]) -> Iterator[str]:
+    yield "Regions of the output y"
+    used = parse_formula(problem.formula).propositions
+    for name, entry in given.items():
+        yield f"  {written_name(name)}" + ("" if name in used else " (not in the formula)")
+        for index, shape in enumerate(entry if isinstance(entry, list) else [entry]):
+            label = "    or " if index else "       "
+            if "lower" in shape:
+                yield label + _describe_box(shape)
+            else:
+                yield label + "H y <= h, where [H  h] is"
+                yield from _table(" " * len(label), np.column_stack([shape["H"], shape["h"]]))
+
+
+def _describe_formula(problem: Problem) -> Iterator[str]:
+    automaton = translate_formula(problem.formula)
+    yield f"Formula: {problem.formula}"
+    count = automaton.state_count
+    yield f"  Its automaton has {count:,} states: accept, reject and {count - 2:,} undecided."
+    if automaton.initial in (ACCEPT, REJECT):
+        yield f"  {'Every' if automaton.initial == ACCEPT else 'No'} run satisfies it, whatever the model does."
+
+
+def _describe_initial_states(problem: Problem) -> Iterator[str]:
+    states, box = problem.initial_states, problem.model.states
+    yield f"Initial states: {len(states) or 'none'}"
+    for state in states[:_SHOWN_ROWS]:
+        output = problem.model.C @ state
+        notes = [
+            f"in {written_name(name)}" for name, region in problem.regions.items() if region.contains(output)
+        ]
+        if box is not None and not box.contains(state):
+            notes.append("outside model.states, so its bound is 0")
+        yield f"  {_inline(state.tolist())}  {', '.join(notes)}".rstrip()
+    if len(states) > _SHOWN_ROWS:
+        yield f"  and {len(states) - _SHOWN_ROWS:,} more"

@@ -1,0 +1,69 @@
+"""Single numbers, from text or from Python."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+
+import numpy as np
+
+from epsdelta.problem.limits import MAX_MAGNITUDE
+from epsdelta.problem.refusal import Refusal, describe_value
+
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-"))
+_DECIMAL = re.compile(r"[+-]?(?:(?:[0-9]+(?:_[0-9]{3})*)(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_SPECIAL = re.compile(r"([+-]?)(?:\.|np\.)?(inf|infinity|∞|nan)", re.IGNORECASE | re.ASCII)
+_LEADING_ZERO = re.compile(r"[+-]?0[0-9]+")
+
+
+def parse_number(text: str) -> float | None:
+    """The number that the text spells, infinite or NaN included, or ``None``."""
+    text = text.strip().translate(_MINUS_SIGNS)
+    if _DECIMAL.fullmatch(text):
+        # `[0,05]` and `1,000` split into such pieces, and YAML 1.1 reads them as octal.
+        if _LEADING_ZERO.fullmatch(text):
+            return None
+        return max(min(float(text), 2 * MAX_MAGNITUDE), -2 * MAX_MAGNITUDE)  # 1e999 is too large, not inf
+    special = _SPECIAL.fullmatch(text)
+    return float(special[1] + special[2].replace("∞", "inf")) if special else None
+
+
+def read_number(value: object) -> float:
+    """A real number, which may be infinite but not NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, str):
+        number = parse_number(value)
+        if number is None:
+            raise Refusal(f"{describe_value(value)} is not a number. {_advice(value)}")
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = 2 * MAX_MAGNITUDE
+    else:
+        raise Refusal(f"expected a number, but found {describe_value(value)}")
+    if math.isnan(number):
+        raise Refusal("this is NaN. Give a number")
+    if MAX_MAGNITUDE < abs(number) < math.inf:
+        raise Refusal(f"this number is beyond the limit of {MAX_MAGNITUDE:g}. For no bound, write `inf`")
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def _advice(text: str) -> str:
+    if re.search(r"[0-9],[0-9]", text) or _LEADING_ZERO.fullmatch(text.strip()):
+        return "Write decimals with a point, as in 0.05, with no leading zeros or thousands separators"
+    if re.search(r"[*/^(%]|\bpi\b", text):
+        return "Expressions are not evaluated: write the value"
+    return "Write it like 0.5, -2 or 1e-6, without a unit"
+
+
+def read_integer(value: object) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and re.fullmatch("[1-9][0-9]{0,30}", value):
+        return int(value)  # a large seed would lose digits as a float
+    number = read_number(value)
+    if not number.is_integer():
+        raise Refusal(f"expected a whole number, but found {number:g}")
+    return int(number)
