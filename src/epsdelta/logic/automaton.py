@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from epsdelta.geometry import Indices, Mask
 from epsdelta.logic.guards import Guards
 
-ACCEPT, REJECT = 0, 1
+ACCEPT, REJECT, FIRST_UNDECIDED = 0, 1, 2
 
 # Up to this many runs, a plain loop is quicker than NumPy's overhead per call.
 _LOOP_RUNS = 8
@@ -52,6 +53,20 @@ class Automaton:
         while node >= len(self.roots):
             node = (self.high if letter[self.tested.item(node)] else self.low).item(node)
         return node
+
+    def horizon(self) -> int | None:
+        """The most steps after t = 0 that a decision can take, or None if there is no limit."""
+        successors = [{state} - {ACCEPT, REJECT} for state in range(self.state_count)]
+        for node in range(self.state_count, len(self.low)):
+            successors.append(successors[self.low[node]] | successors[self.high[node]])
+        graph = {state: successors[root] for state, root in enumerate(self.roots.tolist())}
+        steps: dict[int, int] = {}
+        try:
+            for state in TopologicalSorter(graph).static_order():
+                steps[state] = max((steps[target] + 1 for target in graph[state]), default=0)
+        except CycleError:
+            return None
+        return steps[self.initial]
 
     def edges(self) -> Iterator[tuple[int, int, str]]:
         """Each source, target and guard, the loops on ``ACCEPT`` and ``REJECT`` included.
