@@ -123,7 +123,7 @@ def _diagnose(text: str, position: int) -> str:
     if not before or before[-1].kind not in ("NAME", "TRUE", "FALSE", "CLOSE"):
         reason = "expected a region's name or `(`"
         for word in before[-1:] + ([found] if found else []):
-            if word.text in ("X", "F", "G", "U"):
+            if word.text in ("X", "F", "G") or (word is found and word.text.isalpha()):
                 return f'{reason}. If {word.text} is a region, write it in quotes: "{word.text}"'
         return reason
     if found is None:

@@ -29,7 +29,7 @@ def equivalence_classes(diagrams: Diagrams, transitions: dict[int, int]) -> dict
     members = {_UNDECIDED: set(undecided)}
     stale = undecided
     while stale:
-        moved = []
+        moved: list[int] = []
         for number, parts in _group_by_successors(diagrams, transitions, classes, stale).items():
             for part in _split_off(members[number], parts):
                 fresh = _UNDECIDED + len(members)

@@ -13,6 +13,8 @@ from epsdelta.logic.limits import Budget
 
 SATISFIED, VIOLATED = 0, 1
 UNGUARDED = -1
+# Residuals take most of the memory, so they weigh more than other steps.
+_STEPS_PER_RESIDUAL = 10
 
 
 class Obligation(NamedTuple):
@@ -66,6 +68,7 @@ class Residuals:
         key = frozenset(alternatives)
         number = self._numbers.setdefault(key, len(self.alternatives))
         if number == len(self.alternatives):
+            self._budget.spend(_STEPS_PER_RESIDUAL)
             self.alternatives.append(key)
         return number
 

@@ -46,8 +46,19 @@ class MatrixSource:
         self._folder = folder
         self._entries = 0
         self._reads = 0
+        self._refused = False
 
     def numbers(self, value: Any, key_name: str) -> Numbers:
+        # Pydantic goes on after an error, but only the first one is reported.
+        if self._refused:
+            raise Refusal("not read, because of an earlier error")
+        try:
+            return self._read(value, key_name)
+        except Refusal:
+            self._refused = True
+            raise
+
+    def _read(self, value: Any, key_name: str) -> Numbers:
         if isinstance(value, FileReference):
             self._reads += 1
             if self._reads > MAX_MATRIX_FILE_READS:

@@ -128,8 +128,9 @@ def _checked_covariance(covariance: Array, key: Key) -> Array:
     if lopsided.any():
         row, column = np.argwhere(lopsided)[0]
         raise Refusal(
-            f"the covariance is not symmetric: row {row + 1}, column {column + 1} is {covariance[row, column]}, "
-            f"but its mirror image is {covariance[column, row]}. A factor of the covariance goes under `Bw`",
+            f"the covariance is not symmetric: row {row + 1}, column {column + 1} is "
+            f"{covariance[row, column]}, but its mirror image is {covariance[column, row]}. "
+            "A factor of the covariance goes under `Bw`",
             key,
         )
     covariance = (covariance + covariance.T) / 2

@@ -131,7 +131,8 @@ def _describe_formula(problem: Problem) -> Iterator[str]:
     count = automaton.state_count
     yield f"  Its automaton has {count:,} states: accept, reject and {count - 2:,} undecided."
     if automaton.initial in (ACCEPT, REJECT):
-        yield f"  {'Every' if automaton.initial == ACCEPT else 'No'} run satisfies it, whatever the model does."
+        runs = "Every" if automaton.initial == ACCEPT else "No"
+        yield f"  {runs} run satisfies it, whatever the model does."
 
 
 def _describe_initial_states(problem: Problem) -> Iterator[str]:

@@ -16,8 +16,8 @@ from ruamel.yaml.reader import ReaderError
 from epsdelta.problem.limits import MAX_NESTING, MAX_VALUES
 from epsdelta.problem.refusal import Key, Refusal, shorten
 
-# A private-use character put before a formula makes YAML read it as text, whatever it starts with.
-_SHIELD = "\ue000"
+# A non-character put before a formula makes YAML read it as text, whatever it starts with.
+_SHIELD = "\ufdd0"
 _UNQUOTED_FORMULA = re.compile(
     r"""(\bformula["']?[ ]*:(?:[ ]+|(?:[ ]+\#.*|[ ]*)\n(?:[ ]*(?:\#.*)?\n)*[ ]+))
         (?=!(?!!str\s)|\[\]|"[^"\n]*"[ ]*[U&|-])""",
