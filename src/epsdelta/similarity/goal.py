@@ -27,12 +27,21 @@ class Neighbourhood:
 
 
 @dataclass(frozen=True, eq=False)
+class Points:
+    """For each row k, S must contain ``errors[k] - basis v`` for some ``lower[k] <= v <= upper[k]``."""
+
+    errors: Array
+    basis: Array
+    lower: Array
+    upper: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Goal:
     """The limits and the cost of a relation. A limit of 0 removes that feedback, and inf leaves it free.
 
     The cost is the greatest ``|outputs e|^2`` or the squared radius, plus ``size_weights @ diag(S)`` to
     break ties. With ``"excess"`` it is the squared factor by which the limits would have to grow.
-    S must contain each row of ``points``.
     """
 
     minimise: Literal["epsilon", "radius", "excess"]
@@ -41,7 +50,7 @@ class Goal:
     input_limit: Array
     radius_limit: float
     epsilon_limit: float = np.inf
-    points: Array | None = None
+    points: Points | None = None
     neighbourhood: Neighbourhood | None = None
     confinement: Confinement | None = None
 
@@ -50,5 +59,4 @@ class Goal:
             ellipsoid.radius <= self.radius_limit
             and ellipsoid.epsilon <= self.epsilon_limit
             and (ellipsoid.input_margin <= self.input_limit).all()
-            and (self.points is None or (ellipsoid.norm(self.points) <= 1.01).all())
         )

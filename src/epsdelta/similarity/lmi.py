@@ -18,7 +18,7 @@ from epsdelta.geometry import Array
 from epsdelta.model import LinearSystem
 from epsdelta.similarity.disturbance import Disturbance
 from epsdelta.similarity.frame import frame_of, spectral_norm
-from epsdelta.similarity.goal import Goal
+from epsdelta.similarity.goal import Goal, Points
 from epsdelta.similarity.repair import Proposal
 
 # Among equally good relations, prefer the one with less feedback.
@@ -164,7 +164,7 @@ class Program:
         goal, S, factor, whitener = self._goal, self._shape, self._frame.factor, self._frame.whitener
         cost = cp.sum(cp.multiply(factor.T * goal.size_weights @ factor, S))
         if goal.points is not None:
-            self._constraints += [S >> np.outer(point, point) for point in goal.points @ whitener.T]
+            self._hold(goal.points)
         if goal.neighbourhood is not None:
             least = whitener @ goal.neighbourhood.least @ whitener.T
             wanted = whitener @ goal.neighbourhood.wanted @ whitener.T
@@ -177,6 +177,18 @@ class Program:
             squares = cp.sum(cp.multiply(rows @ S, rows), axis=1)
             cost += goal.confinement.weight * cp.sum(cp.pos(squares - 1))
         return cost
+
+    def _hold(self, points: Points) -> None:
+        basis = self._frame.whitener @ points.basis
+        lengths = np.linalg.norm(basis, axis=0)
+        errors = points.errors @ self._frame.whitener.T
+        # A move of more than the guess's whole size is never needed, and wide bounds cost accuracy.
+        lowers, uppers = np.maximum(points.lower * lengths, -10), np.minimum(points.upper * lengths, 10)
+        for error, lower, upper in zip(errors, lowers, uppers, strict=True):
+            move = cp.Variable(len(lengths))
+            held = cp.reshape(error - (basis / lengths) @ move, (len(error), 1), order="C")
+            inside = cp.bmat([[np.ones((1, 1)), held.T], [held, self._shape]]) >> 0
+            self._constraints += [inside, lower <= move, move <= upper]
 
     def _proposal(self, shape: Array, contraction: float) -> Proposal:
         feedback = np.zeros((len(self._active), len(shape)))

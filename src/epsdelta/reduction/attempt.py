@@ -1,0 +1,157 @@
+"""One lambda-sweep for a reduced model, for a given division of delta and given initial states."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from epsdelta.geometry import Array, Box
+from epsdelta.model import LinearSystem
+from epsdelta.reduction.certificate import error_disturbance, total_delta
+from epsdelta.reduction.loops import Loops, cost_to_go, weighted_outputs
+from epsdelta.reduction.merit import COMFORTABLE_WALL_SHARE, reach_loss
+from epsdelta.reduction.plant import Plant
+from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
+from epsdelta.reduction.truncation import mass_outside, radius_leaving
+from epsdelta.similarity.coupling import radius_for
+from epsdelta.similarity.disturbance import Disturbance
+from epsdelta.similarity.goal import Confinement, Goal, Neighbourhood, Points
+from epsdelta.similarity.relation import Ellipsoid, Sweep
+from epsdelta.similarity.repair import Proposal, repair
+from epsdelta.similarity.sweep import Effort, sweep
+
+# A solve costs about the sixth power of the number of states.
+_MOST_STATES_FOR_FULL_SWEEP = 14
+_MOST_STATES_FOR_LMI = 32
+# Initial states lie this deep in S, so that their neighbours are related too.
+_START_DEPTH = 0.9
+# S is no thinner than this share of the states' scale and the outputs' tolerance.
+_THINNEST = 1e-3
+# The share of the outputs' tolerance that a full neighbourhood is worth.
+_NEIGHBOURHOOD_WORTH = 0.01
+
+
+@dataclass(frozen=True)
+class Spending:
+    """The division of delta."""
+
+    truncation: float
+    coupling: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all attempts share. ``budget`` is each input's room for ``K e``, in the user's units."""
+
+    system: LinearSystem
+    reduced: ReducedModel
+    plant: Plant
+    loops: Loops
+    budget: Array
+    epsilon: float | None
+
+
+def attempt(setting: Setting, spending: Spending, states: Array) -> ReductionRelation | None:
+    """The best relation found that is meant to hold the rows of ``states``, or None."""
+    system, noises = setting.system, setting.system.Bw.shape[1]
+    radius = radius_leaving(spending.truncation, noises)
+    disturbance = error_disturbance(system, setting.reduced, radius)
+    index = _best_loop(setting, disturbance, states)
+    points = _points(setting, index, states)
+    neighbourhood = _neighbourhood(setting, index)
+    guess = _lyapunov_guess(setting, index, disturbance, points.errors, neighbourhood.least)
+    walls = setting.plant.walls / setting.plant.state_scale / COMFORTABLE_WALL_SHARE
+    goal = Goal(
+        minimise="epsilon",
+        outputs=system.C / setting.plant.targets.tolerance[:, None],
+        size_weights=0.01 * neighbourhood.reward / np.diag(guess.shape) / system.order,
+        input_limit=setting.budget,
+        radius_limit=radius_for(spending.coupling),
+        epsilon_limit=setting.epsilon or np.inf,
+        points=points,
+        neighbourhood=neighbourhood,
+        confinement=Confinement(walls, 0.1) if len(walls) else None,
+    )
+    ellipsoid = None
+    if system.order <= _MOST_STATES_FOR_LMI:
+        ellipsoid = sweep(system, disturbance, goal, guess, _effort(system.order, guess.contraction))
+    ellipsoid = ellipsoid or _prove_guess(system, disturbance, goal, guess)
+    if ellipsoid is None:
+        return None
+    # The margin lets a check pass on a machine whose special functions round differently.
+    mass = mass_outside(radius, noises) * (1 + 1e-12)
+    return ReductionRelation(ellipsoid, radius, mass, ellipsoid.epsilon, total_delta(ellipsoid.delta, mass))
+
+
+def initial_errors(setting: Setting, index: int, states: Array) -> tuple[Array, Array]:
+    """The errors that are least in a loop's metric, and the reduced states that leave them."""
+    reduced, scale = setting.reduced, setting.plant.state_scale
+    deviations = states - reduced.state_origin
+    nearest = deviations / scale @ setting.loops.projection(index, reduced.P / scale[:, None]).T
+    nearest = np.clip(nearest, reduced.states.lower, reduced.states.upper)
+    return deviations - nearest @ reduced.P.T, nearest
+
+
+def _best_loop(setting: Setting, disturbance: Disturbance, states: Array) -> int:
+    plant, loops = setting.plant, setting.loops
+    terms = [term / plant.state_scale[:, None] for term in disturbance.terms]
+    reach = loops.reach(terms, np.ones((1, len(terms))))[:, 0]
+    budget = setting.budget[plant.free] / plant.input_scale
+    index = int(np.argmin(reach_loss(plant, reach, budget, setting.epsilon)))
+    errors = initial_errors(setting, index, states)[0] / plant.state_scale
+    reach = np.hypot(reach, loops.peaks(errors).max(axis=1, initial=0))
+    return int(np.argmin(reach_loss(plant, reach, budget, setting.epsilon)))
+
+
+def _points(setting: Setting, index: int, states: Array) -> Points:
+    """The solver may move each reduced state a little, but not towards failure at the box's sides."""
+    errors, nearest = initial_errors(setting, index, states)
+    box = setting.reduced.states
+    moves = Box((box.lower - nearest) / 4, (box.upper - nearest) / 4)
+    return Points(errors / _START_DEPTH, setting.reduced.P / _START_DEPTH, moves.lower, moves.upper)
+
+
+def _neighbourhood(setting: Setting, index: int) -> Neighbourhood:
+    """The errors of states that lie one ``state_scale`` from the subspace."""
+    scale, identity = setting.plant.state_scale[:, None], np.eye(setting.system.order)
+    P, outputs = setting.reduced.P / scale, weighted_outputs(setting.plant, setting.epsilon)
+    errors = scale * (identity - P @ setting.loops.projection(index, P))
+    least = _THINNEST**2 * scale * np.linalg.inv(identity + outputs.T @ outputs) * scale.T
+    return Neighbourhood(least, errors @ errors.T, _NEIGHBOURHOOD_WORTH**2)
+
+
+def _lyapunov_guess(
+    setting: Setting, index: int, disturbance: Disturbance, errors: Array, least: Array
+) -> Proposal:
+    """The invariant set of one loop that holds ``errors``. It meets the LMI, but maybe not the limits."""
+    system, plant, loops, scale = setting.system, setting.plant, setting.loops, setting.plant.state_scale
+    contraction = float(loops.contraction[index])
+    lengths = loops.lengths([term / scale[:, None] for term in disturbance.terms])[index]
+    shares = lengths / lengths.sum() + 1e-6
+    shares /= shares.sum()
+    cover = sum(term @ term.T / share for term, share in zip(disturbance.terms, shares, strict=True))
+    source = (cover / (1 - contraction) + errors.T @ errors + least) / np.outer(scale, scale)
+    loop = (plant.A + plant.B @ loops.gain[index]) / np.sqrt(contraction)
+    # A share of the set's own size in every direction keeps it well enough conditioned to be checked.
+    source += 1e-9 * np.diag(np.diag(cost_to_go(loop.T, source)))
+    shape = cost_to_go(loop.T, source) * np.outer(scale, scale)
+    gain = np.zeros(system.B.T.shape)
+    gain[plant.free] = plant.input_scale[:, None] * loops.gain[index] / scale
+    return Proposal((shape + shape.T) / 2, gain, np.zeros(system.Bw.T.shape), contraction, shares)
+
+
+def _effort(order: int, contraction: float) -> Effort:
+    """The guess's lambda is near the best, so the sweep stays around it."""
+    full = order <= _MOST_STATES_FOR_FULL_SWEEP
+    offsets = np.array([-1.5, -0.5, 0, 0.5, 1.5] if full else [0.0])
+    return Effort(tuple(expit(logit(contraction) + offsets).tolist()), 0.03, 5 if full else 0)
+
+
+def _prove_guess(
+    system: LinearSystem, disturbance: Disturbance, goal: Goal, guess: Proposal
+) -> Ellipsoid | None:
+    ellipsoid = repair(system, disturbance, guess)
+    if ellipsoid is None or not goal.admits(ellipsoid):
+        return None
+    tried = (np.array([value]) for value in (guess.contraction, ellipsoid.epsilon, ellipsoid.delta))
+    return replace(ellipsoid, sweep=Sweep(*tried))

@@ -1,0 +1,208 @@
+"""The relation between a system and its reduced model: which states to relate, and what delta to spend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epsdelta.errors import InfeasibleError
+from epsdelta.geometry import Array, Mask, Region
+from epsdelta.model import LinearSystem
+from epsdelta.reduction.attempt import Setting, Spending, attempt, initial_errors
+from epsdelta.reduction.certificate import check_reduction, input_room, needs_truncation
+from epsdelta.reduction.loops import design_loops
+from epsdelta.reduction.merit import UNRELATED_LOSS, error_loss
+from epsdelta.reduction.plant import normalise
+from epsdelta.reduction.reduced import ReducedModel, ReductionRelation, error_norm, project_state
+from epsdelta.reduction.truncation import NEGLIGIBLE_MASS
+from epsdelta.settings import ReductionSettings
+from epsdelta.similarity.wording import rounded_up
+
+_AUTOMATIC_DELTA_LIMIT = 0.02
+_LARGER_TRUNCATIONS = (1e-6, 1e-4)
+# Delta is lost at every step, so it counts as over a horizon of about this length.
+_DELTA_LOSS = 30.0
+# Below this loss (an epsilon of a fifth of the tolerance), no delta is spent on lowering it.
+_COMFORTABLE_LOSS = 0.28
+# No delta is spent on an epsilon that is several times the tolerance.
+_HOPELESS_EPSILON = 2.5
+_STATES_PER_ROUND = 6
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """A relation, the initial states that it was made to hold, and those that it does relate."""
+
+    relation: ReductionRelation
+    held: Array
+    related: Mask
+    relative_epsilon: float
+    loss: float
+
+
+def quantify_reduction(
+    system: LinearSystem,
+    reduced: ReducedModel,
+    regions: Sequence[Region],
+    initial_states: Array,
+    settings: ReductionSettings,
+) -> ReductionRelation:
+    """A relation within the limits of ``settings`` that has passed ``check_reduction``.
+
+    Epsilon is minimised against the regions' size with the initial states related, except for any that
+    cannot be, or only with an epsilon that ruins the rest. More delta than a negligible truncation is
+    spent only where that pays.
+
+    Raises
+    ------
+    InfeasibleError
+        If no relation is found. The message says which limit binds.
+    """
+    states = np.unique(np.reshape(initial_states, (-1, system.order)), axis=0)
+    room = input_room(system, reduced)
+    if (room < 0).any():
+        raise InfeasibleError(
+            f"The input budget binds at order {reduced.system.order}: keeping the reduced state on its "
+            f"subspace across the regions takes more than the range of input {np.argmin(room >= 0) + 1}."
+        )
+    truncated = needs_truncation(system, reduced)
+    if truncated and settings.delta == 0:
+        raise InfeasibleError(
+            "The limit on delta binds: some noise bypasses the reduced model and must be truncated, "
+            f"which needs a delta above 0. Allow {NEGLIGIBLE_MASS:g}."
+        )
+    plant = normalise(system, regions, initial_states)
+    budget = np.where(plant.free, room * (1 - 1e-12), 0)
+    setting = Setting(system, reduced, plant, design_loops(plant, settings.epsilon), budget, settings.epsilon)
+    limit = _AUTOMATIC_DELTA_LIMIT if settings.delta is None else settings.delta
+
+    best = _spend(setting, _spendings(limit, truncated, system.Bw.size > 0), states)
+    if best is None:
+        raise InfeasibleError(_explain(setting, settings, truncated))
+    check_reduction(system, reduced, best.relation)
+    return best.relation
+
+
+def _spendings(limit: float, truncated: bool, noisy: bool) -> list[Spending]:
+    """The divisions of delta, cheapest first. Truncation buys far more than coupling, so it comes first."""
+    limit = min(limit, 0.5) * (1 - 1e-9)
+    if not (noisy and limit):
+        return [Spending(0)]
+    if not truncated:
+        return [Spending(0), Spending(0, limit / 10), Spending(0, limit)]
+    masses = [mass for mass in (NEGLIGIBLE_MASS, *_LARGER_TRUNCATIONS) if mass < limit / 2] or [limit / 2]
+    return [*map(Spending, masses), Spending(limit / 2, limit / 2)]
+
+
+def _spend(setting: Setting, spendings: list[Spending], states: Array) -> _Outcome | None:
+    """Start from the cheapest delta, and go on while a larger one could lower the loss."""
+    best = _relate(setting, spendings[0], states)
+    if len(spendings) == 1 or (best is not None and not _could_improve(best)):
+        return best
+    generous = _relate(setting, spendings[-1], states)
+    if generous is None:
+        return best
+    least_loss = generous.loss - _DELTA_LOSS * generous.relation.delta
+    for spending in spendings[1:-1]:
+        cost = _DELTA_LOSS * (spending.truncation + spending.coupling)
+        if best is not None and (not _could_improve(best) or best.loss <= 1.1 * least_loss + cost):
+            break
+        best = _better(best, _relate(setting, spending, states))
+    return _better(best, generous)
+
+
+def _could_improve(outcome: _Outcome) -> bool:
+    settled = outcome.loss <= _COMFORTABLE_LOSS and outcome.related.all()
+    return not settled and outcome.relative_epsilon < _HOPELESS_EPSILON
+
+
+def _better(first: _Outcome | None, second: _Outcome | None) -> _Outcome | None:
+    return first if second is None or (first is not None and first.loss <= second.loss) else second
+
+
+def _relate(setting: Setting, spending: Spending, states: Array) -> _Outcome | None:
+    """Relate all of ``states`` if that is harmless, and otherwise add them from the easiest on."""
+    together = _relate_all(setting, spending, states)
+    if not len(states) or (
+        together is not None and together.related.all() and together.relative_epsilon < 0.5
+    ):
+        return together
+    if len(states) == 1 and together is not None and together.loss <= UNRELATED_LOSS:
+        return together
+    best = _outcome(setting, spending, states, states[:0])
+    if best is None or best.relative_epsilon >= _HOPELESS_EPSILON or len(states) == 1:
+        return _better(together, best)
+    untried = ~best.related
+    for _ in range(_MOST_ROUNDS):
+        untried &= ~best.related
+        if not untried.any() or (together is not None and best.related.sum() == len(states) - 1):
+            break
+        easiest = int(np.argmin(np.where(untried, _distances(setting, best.relation, states), np.inf)))
+        untried[easiest] = False
+        trial = _outcome(setting, spending, states, np.vstack([best.held, states[easiest]]))
+        if trial is not None and trial.loss < best.loss:
+            best = trial
+    return _better(together, best)
+
+
+def _relate_all(setting: Setting, spending: Spending, states: Array) -> _Outcome | None:
+    """Each state costs an LMI, so hold the farthest few and add those that are left outside."""
+    errors = initial_errors(setting, 0, states)[0] / setting.plant.state_scale
+    held = states[np.argsort(-np.linalg.norm(errors, axis=1))[:_STATES_PER_ROUND]]
+    best = None
+    for _ in range(_MOST_ROUNDS):
+        outcome = _outcome(setting, spending, states, held)
+        best = _better(best, outcome)
+        if outcome is None or outcome.related.all() or len(held) >= len(states):
+            break
+        farthest = np.argsort(-_distances(setting, outcome.relation, states))
+        held = np.vstack([held, states[farthest[: min(_STATES_PER_ROUND, np.sum(~outcome.related))]]])
+    return best
+
+
+def _distances(setting: Setting, relation: ReductionRelation, states: Array) -> Array:
+    nearest = project_state(setting.reduced, relation, states)[0]
+    return error_norm(setting.reduced, relation, states, nearest)
+
+
+def _outcome(setting: Setting, spending: Spending, states: Array, held: Array) -> _Outcome | None:
+    relation = attempt(setting, spending, held)
+    if relation is None:
+        return None
+    plant, frame = setting.plant, relation.ellipsoid.frame
+    related = project_state(setting.reduced, relation, states)[1]
+    relative_epsilon = frame.reach(setting.system.C / plant.targets.tolerance[:, None])
+    loss = float(error_loss(np.array(relative_epsilon), frame.reach_by_row(plant.walls / plant.state_scale)))
+    loss += UNRELATED_LOSS * np.sum(~related) / max(len(states), 1) + _DELTA_LOSS * relation.delta
+    return _Outcome(relation, held, related, relative_epsilon, loss)
+
+
+def _explain(setting: Setting, settings: ReductionSettings, truncated: bool) -> str:
+    """Lift one limit at a time, to find the one that binds."""
+    order, nowhere = setting.reduced.system.order, np.empty((0, setting.system.order))
+    limit, noisy = (
+        _AUTOMATIC_DELTA_LIMIT if settings.delta is None else settings.delta,
+        setting.system.Bw.size > 0,
+    )
+    unlimited = replace(setting, epsilon=None)
+    if settings.epsilon is not None:
+        relation = attempt(unlimited, _spendings(limit, truncated, noisy)[-1], nowhere)
+        if relation is not None:
+            return (
+                f"The limit on epsilon binds: {settings.epsilon:g} is out of reach at order {order}, where "
+                f"the least found is {rounded_up(relation.epsilon)}. Raise it, or raise the order."
+            )
+    if limit < _AUTOMATIC_DELTA_LIMIT:
+        outcome = _spend(unlimited, _spendings(_AUTOMATIC_DELTA_LIMIT, truncated, noisy), nowhere)
+        if outcome is not None:
+            return (
+                f"The limit on delta binds: at order {order} the inputs cannot hold the error with delta = "
+                f"{limit:g}. They can with delta = {rounded_up(outcome.relation.delta)}."
+            )
+    if not setting.plant.free.any():
+        return f"The order binds: no invariant set was found for the error at order {order}. Raise the order."
+    return (
+        f"The input budget binds at order {order}: the feedback that holds the error needs more of the input "
+        "set than there is. Widen the input set, or raise the order."
+    )
