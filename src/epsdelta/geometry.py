@@ -28,6 +28,10 @@ class Box:
     def contains(self, points: Array) -> Mask:
         return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))
 
+    def clip(self, points: Array) -> Array:
+        """The nearest points of the box. NaN goes to the lower side."""
+        return np.fmin(np.fmax(points, self.lower), self.upper)
+
     def image(self, matrix: Array) -> "Box":
         """The least box around ``matrix @ x`` for x in this bounded box."""
         centre, half_widths = matrix @ self.centre, np.abs(matrix) @ self.half_widths
@@ -86,5 +90,7 @@ class Region:
 
 
 def ellipsoid_reach(shape: Array, directions: Array) -> Array:
-    """The greatest ``d @ e`` over ``{e : e' shape^-1 e <= 1}``, for each row d of ``directions``."""
-    return np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", directions, shape, directions), 0))
+    """The greatest ``d @ e`` over ``{e : e' shape^-1 e <= 1}``, rounded up, for each row d of ``directions``."""
+    squares = np.sum(directions @ shape * directions, axis=1)
+    terms = np.sum(np.abs(directions) @ np.abs(shape) * np.abs(directions), axis=1)
+    return np.sqrt(np.maximum(squares, 0) + 4 * len(shape) * np.finfo(float).eps * terms)

@@ -40,6 +40,12 @@ class RelationRequest:
     def is_cell(self) -> bool:
         return self.delta is None and self.epsilon is None
 
+    def __str__(self) -> str:
+        if self.is_cell:
+            return "cell relation"
+        limit = f"delta = {self.delta:g}" if self.epsilon is None else f"epsilon = {self.epsilon:g}"
+        return f"{limit} with feedback {self.feedback:g}" if self.feedback else limit
+
 
 @dataclass(frozen=True)
 class ReductionSettings:
@@ -74,3 +80,15 @@ class Settings:
     bound: Bound = "tight"
     refinement: RefinementSettings = field(default_factory=RefinementSettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
+
+    @property
+    def fixes_reduction(self) -> bool:
+        """Whether it is settled if and how far to reduce. A grid over the states rules a reduction out."""
+        if isinstance(self.reduction, ReductionSettings):
+            return self.reduction.order is not None
+        per_axis = (self.grid.cells or (), self.grid.cell_size or ())
+        return self.reduction == "none" or self.grid.lower is not None or max(map(len, per_axis)) > 1
+
+    @property
+    def needs_search(self) -> bool:
+        return not (self.fixes_reduction and self.grid.fixes_cells and self.relations is not None)

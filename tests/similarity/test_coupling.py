@@ -27,7 +27,9 @@ def test_the_ends_are_exact():
 def test_the_coupling_has_gaussian_marginals_and_meets_as_often_as_possible(shift):
     runs = 200_000
     shifts = np.tile(shift, (runs, 1))
-    w, w_hat = maximal_coupling(np.random.default_rng(0), shifts)
+    rng = np.random.default_rng(0)
+    w = rng.standard_normal(shifts.shape)
+    w_hat = maximal_coupling(rng, w, shifts)
     tolerance = 2.5 / math.sqrt(runs)
     missed = (w_hat != w - shifts).any(axis=1).mean()
     assert missed == pytest.approx(delta_for(np.linalg.norm(shift)), abs=tolerance)

@@ -27,16 +27,15 @@ def radius_for(delta: float) -> float:
     return radius if delta_for(radius) <= delta else 0.0
 
 
-def maximal_coupling(rng: np.random.Generator, shifts: Array) -> tuple[Array, Array]:
-    """Draw ``w`` and ``w_hat``, both N(0, I), with ``w - w_hat = shift`` as often as possible.
+def maximal_coupling(rng: np.random.Generator, w: Array, shifts: Array) -> Array:
+    """Given ``w`` from N(0, I), draw ``w_hat`` from N(0, I) with ``w - w_hat = shift`` as often as possible.
 
     There is one draw for each row of ``shifts``. Where they meet, ``w_hat`` is exactly ``w - shift``.
     Elsewhere it is the mirror image of ``w`` in the plane normal to the shift.
     """
-    w = rng.standard_normal(shifts.shape)
     along = np.sum(w * shifts, axis=1)
     squared_length = np.sum(shifts**2, axis=1)
     log_density_ratio = along - squared_length / 2
     meet = -rng.standard_exponential(len(shifts)) <= log_density_ratio
     mirrored = w - shifts * (2 * along / np.where(squared_length > 0, squared_length, 1))[:, None]
-    return w, np.where(meet[:, None], w - shifts, mirrored)
+    return np.where(meet[:, None], w - shifts, mirrored)

@@ -1,0 +1,102 @@
+"""Why a bound is 0 or poor."""
+
+import numpy as np
+
+from epsdelta.control.bounds import Bounds
+from epsdelta.geometry import Array
+from epsdelta.logic.automaton import REJECT
+from epsdelta.reach import reach_box
+from epsdelta.record import BUDGET_REACHED, Branch
+
+_POOR_BOUND, _WIDE_GAP = 0.5, 0.1
+_STEPS_WITHOUT_HORIZON = 2000
+_REACH_DEVIATIONS = 4.0
+
+
+def explain(bounds: Bounds, states: Array) -> list[str]:
+    """Sentences about the first of ``states``. There are none if its bound is good."""
+    states = states[:1]
+    lowers = [float(bounds.lower(branch, states)[0]) for branch in bounds.record.branches]
+    lower, upper = max(lowers), float(bounds.upper(states)[0])
+    if lower >= _POOR_BOUND and upper - lower < _WIDE_GAP:
+        return []
+    if obstacle := _at_the_start(bounds, states):
+        return [obstacle]
+    reasons = _out_of_reach(bounds, states) if lower < _POOR_BOUND else []
+    if upper < _POOR_BOUND:
+        reasons.append(
+            f"No controller does better than {upper:.3g} from here: there is too little input, or too much "
+            "noise, for these regions and this horizon."
+        )
+    if upper - lower >= _WIDE_GAP or lower < upper / 2 > 1e-6:
+        reasons += _from_the_method(bounds, bounds.record.branches[int(np.argmax(lowers))], lower)
+    return reasons
+
+
+def _at_the_start(bounds: Bounds, states: Array) -> str:
+    constraints, grid = bounds.record.problem.model.states, bounds.record.grid
+    if constraints is not None and not constraints.contains(states)[0]:
+        return "The state is outside model.states, which is a failure at once."
+    if bounds.monitor.start(states)[0] == REJECT:
+        return "The state violates the formula at t = 0, or no run can satisfy the formula."
+    gridded, related = bounds.gridded_states(states)
+    if not related[0]:
+        return (
+            "The state is outside the reduction's relation. List it in initial_states, allow a larger "
+            "reduction.epsilon, or raise reduction.order."
+        )
+    if not bounds.locate(grid.to_cell_units(gridded))[1][0]:
+        return (
+            f"The state is off the grid, which covers {grid.extent.lower.tolist()} to "
+            f"{grid.extent.upper.tolist()}. Widen grid.lower and grid.upper, or list it in initial_states."
+        )
+    return ""
+
+
+def _out_of_reach(bounds: Bounds, states: Array) -> list[str]:
+    problem, horizon = bounds.record.problem, bounds.record.automaton.horizon()
+    steps = _STEPS_WITHOUT_HORIZON if horizon is None else horizon
+    reasons = []
+    for name in bounds.record.automaton.propositions:
+        parts = problem.regions[name].parts
+        views = [part.H @ problem.model.C for part in parts]
+        nearest = [reach_box(problem.model, states, steps, _REACH_DEVIATIONS, view).lower for view in views]
+        if all((least > part.h).any() for least, part in zip(nearest, parts, strict=True)):
+            reasons.append(
+                f"Region {name!r} is out of reach{'' if horizon is None else f' within {horizon} steps'}: "
+                "if it must be visited, there is too little input in model.inputs."
+            )
+    return reasons
+
+
+def _from_the_method(bounds: Bounds, branch: Branch, lower: float) -> list[str]:
+    record, relation, labels = bounds.record, branch.relation, branch.abstraction.labels
+    reasons = []
+    for column, name in enumerate(record.automaton.propositions):
+        holds = labels.letters[labels.pair_letter, column]
+        possible = np.setdiff1d(labels.pair_class[holds], np.flatnonzero(labels.exterior))
+        if not len(possible):
+            reasons.append(f"Region {name!r} lies off the grid. If it must be visited, widen the grid.")
+        elif not len(np.setdiff1d(possible, labels.pair_class[~holds])):
+            reasons.append(
+                f"No cell is surely in region {name!r}: it is narrower than 2 epsilon = {2 * relation.epsilon:.3g} "
+                "plus a cell. Use smaller cells, or a larger delta."
+            )
+    if branch.abstraction.bound == "classic" and relation.delta > 1e-3:
+        reasons.append(
+            f"The classic bound loses delta = {relation.delta:.3g} at every step. Try bound: tight."
+        )
+    if branch.strategy.convergence.residual > 1e-5:
+        reasons.append(
+            "The iteration reached its limit while the bound was still rising: the goal is many steps away."
+        )
+    if record.choice.stop == BUDGET_REACHED:
+        reasons.append(
+            "Refinement stopped at its size budget. A larger refinement.max_cells may raise the bound."
+        )
+    if not reasons and lower < _POOR_BOUND:
+        reasons.append(
+            "The cause is not known. The cells may be too large against the noise and the inputs, or runs "
+            "may leave the grid: try smaller cells or a wider grid."
+        )
+    return reasons

@@ -1,0 +1,133 @@
+"""Monte Carlo evidence that a controller keeps its promise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from epsdelta.control.bounds import Bounds
+from epsdelta.control.simulation import simulate_coupled, simulate_plant
+from epsdelta.geometry import Array, Indices
+from epsdelta.record import Record
+from epsdelta.settings import SimulationSettings
+
+# High, because a near-optimal bound lies close to the truth, and a false alarm fails the workflow.
+CONFIDENCE = 0.99999
+_MOST_STATES = 12
+_CANDIDATE_STATES = 512
+# An input this far outside, as a share of the input set's size, is more than rounding.
+_INPUT_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionCheck:
+    """One solution in simulation. Arrays have a first axis over the validation's ``states``.
+
+    Attributes
+    ----------
+    lower, satisfied, undecided, interval
+        The bound, the runs that met the goal, those given up (they count as failures), and the
+        Clopper-Pearson interval of the success rate.
+    trajectories, inputs
+        A few runs per state, by run, time and component, with NaN once a run is decided.
+    input_excess
+        How far an input was outside its set before clipping, as a share of the set, in a certified state.
+    coupled_steps, departures, departure_interval
+        Steps of the composed model under the maximal coupling, and how often one left the relation.
+    """
+
+    lower: Array
+    satisfied: Indices
+    undecided: Indices
+    interval: Array
+    trajectories: Array
+    inputs: Array
+    input_excess: float
+    coupled_steps: int
+    departures: int
+    departure_interval: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """``failures`` has a sentence for each promise that the simulation contradicts."""
+
+    states: Array
+    upper: Array
+    runs: int
+    seed: int
+    solutions: tuple[SolutionCheck, ...]
+    failures: tuple[str, ...]
+
+
+def clopper_pearson(successes: Indices | int, trials: int) -> Array:
+    """The two ends, along a last axis, of the exact binomial interval at ``CONFIDENCE``."""
+    hits, tail = np.asarray(successes), (1 - CONFIDENCE) / 2
+    lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), trials - hits + 1, tail), 0)
+    upper = np.where(hits < trials, betaincinv(hits + 1, np.maximum(trials - hits, 1), 1 - tail), 1)
+    return np.stack([lower, upper], axis=-1)
+
+
+def validate(record: Record, settings: SimulationSettings) -> Validation:
+    """Simulate each solution on the true plant, and the composed model beside it."""
+    bounds = Bounds(record)
+    states = _states_to_simulate(bounds)
+    upper, checks, failures = bounds.upper(states), [], []
+    for number, branch in enumerate(record.branches, 1):
+        rng = np.random.default_rng([settings.seed, number])
+        runs = simulate_plant(bounds, branch, states, settings.runs, rng)
+        steps, departures = simulate_coupled(bounds, branch, np.repeat(states, settings.runs, axis=0), rng)
+        check = SolutionCheck(
+            lower=bounds.lower(branch, states),
+            satisfied=runs.satisfied,
+            undecided=runs.undecided,
+            interval=clopper_pearson(runs.satisfied, settings.runs),
+            trajectories=runs.trajectories,
+            inputs=runs.inputs,
+            input_excess=runs.input_excess,
+            coupled_steps=steps,
+            departures=departures,
+            departure_interval=clopper_pearson(departures, steps),
+        )
+        checks.append(check)
+        failures += [
+            f"Solution {number}: {text}"
+            for text in _contradictions(check, states, upper, branch.relation.delta)
+        ]
+    return Validation(states, upper, settings.runs, settings.seed, tuple(checks), tuple(failures))
+
+
+def _contradictions(check: SolutionCheck, states: Array, upper: Array, delta: float) -> list[str]:
+    found = []
+    for state, lower, ceiling, (least, greatest) in zip(
+        states, check.lower, upper, check.interval, strict=True
+    ):
+        simulated = f"the simulated interval [{least:.6f}, {greatest:.6f}] at {state.tolist()}."
+        if lower > greatest:
+            found.append(f"the lower bound {lower:.6f} is above {simulated}")
+        if ceiling < least:
+            found.append(f"the upper bound {ceiling:.6f} is below {simulated}")
+    if check.input_excess > _INPUT_ROUNDING:
+        found.append(f"an input left its set, by {check.input_excess:.3g} of the set's size.")
+    if check.departure_interval[0] > delta:
+        found.append(
+            f"the coupled model left the relation in {check.departures} of {check.coupled_steps} steps, "
+            f"more often than delta = {delta:.3g} allows."
+        )
+    return found
+
+
+def _states_to_simulate(bounds: Bounds) -> Array:
+    """The initial states, or else states on the grid with a high, a middling and a low positive bound."""
+    given, grid = bounds.record.problem.initial_states, bounds.record.grid
+    if len(given):
+        return given[np.linspace(0, len(given) - 1, min(len(given), _MOST_STATES)).round().astype(int)]
+    states = np.random.default_rng(0).uniform(
+        grid.extent.lower, grid.extent.upper, (_CANDIDATE_STATES, len(grid.cells))
+    )
+    if bounds.reduction is not None:
+        states = bounds.reduction.model.state_origin + states @ bounds.reduction.model.P.T
+    lower = bounds.best_lower(states)
+    telling = np.flatnonzero((lower > 0) & (lower < 1))
+    ranked = telling[np.argsort(-lower[telling], kind="stable")] if len(telling) else np.argmax(lower)[None]
+    return states[ranked[np.unique(np.array([0, 5, 9]) * len(ranked) // 10)]]

@@ -1,0 +1,80 @@
+"""Candidates for the part of the state space that the grid covers. None depends on units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epsdelta.geometry import Array, Box, Region
+from epsdelta.model import LinearSystem
+from epsdelta.reach import reach_box
+
+_GROWTH_STEPS = (1, 2, 4, 8, 16, 32)
+_MARGIN_DEVIATIONS = 4.0
+_REACH_DEVIATIONS = 7.0
+
+
+def landmarks(system: LinearSystem, regions: Sequence[Region], initial_states: Array, near: bool) -> Array:
+    """The initial states, and states on the regions' sides: all of them, or only the ``near`` ones."""
+    scale = _state_scale(system)
+    start = initial_states.mean(axis=0) if len(initial_states) else _rest_state(system, scale)
+    points = list(initial_states)
+    for part in (part for region in regions for part in region.parts):
+        box = part.bounding_box()
+        sides = box.as_polytope() if np.isfinite(box.half_widths).all() else part
+        for normal, limit in zip(sides.H @ system.C, sides.h, strict=True):
+            if normal.any() and (normal @ start > limit or not near):
+                direction = scale**2 * normal
+                points.append(start + direction * (limit - normal @ start) / (normal @ direction))
+    return np.array(points or [start])
+
+
+def growing_extents(system: LinearSystem, points: Array, limit: Box) -> list[Box]:
+    """Ever larger boxes within ``limit``: the points with a margin, then what some steps reach from them."""
+    hull = Box(points.min(axis=0), points.max(axis=0))
+    margin = _MARGIN_DEVIATIONS * np.linalg.norm(system.Bw, axis=1) + hull.half_widths / 5
+    margin = np.where(margin > 0, margin, _state_scale(system))
+    boxes = [Box(hull.lower - margin, hull.upper + margin)]
+    for steps in _GROWTH_STEPS:
+        reached = reach_box(system, points, steps, _MARGIN_DEVIATIONS, np.eye(system.order))
+        boxes.append(
+            Box(np.minimum(reached.lower, boxes[0].lower), np.maximum(reached.upper, boxes[0].upper))
+        )
+    extents = [within(boxes[0], limit)]
+    for box in boxes[1:]:
+        if volume_ratio(within(box, limit), extents[-1]) > 1.05:
+            extents.append(within(box, limit))
+    return extents
+
+
+def reachable_extent(system: LinearSystem, initial_states: Array, steps: int, limit: Box) -> Box:
+    """A box that the system is all but certain to stay in for that many steps, whatever the inputs."""
+    reached = reach_box(system, initial_states, steps, _REACH_DEVIATIONS, np.eye(system.order))
+    margin = np.where(reached.half_widths > 0, reached.half_widths / 10, _state_scale(system))
+    return within(Box(reached.lower - margin, reached.upper + margin), limit)
+
+
+def state_limit(system: LinearSystem) -> Box:
+    return system.states or Box(np.full(system.order, -np.inf), np.full(system.order, np.inf))
+
+
+def within(box: Box, limit: Box) -> Box:
+    """The overlap. On an axis where it has no width, ``box`` stays as it is."""
+    lower, upper = np.maximum(box.lower, limit.lower), np.minimum(box.upper, limit.upper)
+    return Box(np.where(lower < upper, lower, box.lower), np.where(lower < upper, upper, box.upper))
+
+
+def volume_ratio(box: Box, other: Box) -> float:
+    return float(np.prod(box.half_widths / other.half_widths))
+
+
+def _state_scale(system: LinearSystem) -> Array:
+    """How far the noise and the inputs move each state in as many steps as there are states."""
+    spread = reach_box(system, np.zeros((1, system.order)), system.order, 1, np.eye(system.order)).half_widths
+    return np.where(spread > 0, spread, 1)
+
+
+def _rest_state(system: LinearSystem, scale: Array) -> Array:
+    """An equilibrium under the central input, or the nearest thing to one."""
+    drift = system.mean(np.zeros(system.order), system.inputs.centre)
+    balance = (np.eye(system.order) - system.A) * scale / scale[:, None]
+    return scale * np.linalg.lstsq(balance, drift / scale, rcond=1e-9)[0]

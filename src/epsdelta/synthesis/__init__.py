@@ -1,0 +1,1 @@
+"""Robust dynamic programming on the product of the finite model and the automaton."""

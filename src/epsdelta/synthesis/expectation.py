@@ -1,0 +1,182 @@
+"""Lower bounds on the expected next value, for every cell at once."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from epsdelta.abstraction.dynamics import TAIL, CellDynamics
+from epsdelta.abstraction.kernel import Pieces, interval_masses
+from epsdelta.abstraction.lattice import Lattice, choose_readings, lattice_range
+from epsdelta.abstraction.model import MOST_INPUTS, Abstraction, all_means
+from epsdelta.geometry import Array, Indices
+from epsdelta.parallel import run_ranges
+from epsdelta.synthesis import loops
+from epsdelta.synthesis.table import TableReader, greatest_shifted
+
+# Up to here every input is tried in every cell. Beyond, a filter on the lattice proposes one.
+_FEW_INPUTS = 5
+_FEW_PAIRS = 2**19
+# A value and an action share the 53 bits of a double, so that a plain maximum carries the action along.
+_VALUE_STEPS = 2.0**52 / MOST_INPUTS
+
+
+class Expectation(Protocol):
+    """``search_cost`` is about how many evaluations of a given policy a search over the inputs costs."""
+
+    search_cost: int
+
+    def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
+        """The bound per cell, and its action: the ``policy``'s, or else the best one found."""
+
+
+class ExactExpectation:
+    """The expectation at the exact mean, on the product of each axis's distinct means."""
+
+    def __init__(self, dynamics: CellDynamics, inputs: Array) -> None:
+        means = all_means(dynamics, inputs)
+        self._leak, self._input_count = dynamics.leak, len(inputs)
+        self.search_cost = 1 + len(inputs) // 5
+        self._pieces, self._masses, rows = [], [], []
+        for axis, deviation in enumerate(dynamics.deviations):
+            distinct, row = np.unique(means[..., axis], return_inverse=True)
+            diffuse = dynamics.diffuse[axis]
+            pieces = Pieces(dynamics.shape[axis], 0 if diffuse else TAIL * deviation + 2 * dynamics.tolerance)
+            self._pieces.append(pieces)
+            self._masses.append(interval_masses(distinct, pieces.breaks, deviation if diffuse else 0))
+            rows.append(row.reshape(means.shape[:2]))
+        sum_row = np.zeros_like(rows[0])
+        for row, masses in zip(rows[1:], self._masses[1:], strict=True):
+            sum_row = sum_row * len(masses) + row
+        self._rows = np.stack([rows[0], sum_row], axis=-1).astype(np.int32)
+
+    def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
+        for axis, pieces in enumerate(self._pieces):
+            next_values = pieces.erode(next_values, axis)
+        for masses in reversed(self._masses[1:]):
+            next_values = np.tensordot(masses, next_values, axes=(1, -1))
+        partial_sums = np.ascontiguousarray(next_values).reshape(-1, next_values.shape[-1])
+        cells = len(self._rows)
+        actions = np.zeros(cells, dtype=np.int32) if policy is None else policy
+        tries, values = self._input_count if policy is None else 1, np.empty(cells)
+        run_ranges(
+            lambda start, stop: loops.sum_rows(
+                self._masses[0], partial_sums, self._rows, tries, actions, values, start, stop
+            ),
+            cells,
+            2 * cells * tries,
+        )
+        return np.maximum(values - self._leak, 0), actions
+
+
+class WorstMeanExpectation:
+    """The least expectation over a box of means around each cell's and input's own."""
+
+    def __init__(self, dynamics: CellDynamics, abstraction: Abstraction, lattice: Lattice) -> None:
+        self._lattice, self._input_count = lattice, len(abstraction.inputs)
+        self._reader = TableReader(
+            dynamics, lattice.axes, abstraction.inputs, lattice.correction(), dynamics.leak
+        )
+        self._filter = None
+        self.search_cost = 1 + self._input_count // 5
+        if self._input_count > _FEW_INPUTS and self._input_count * math.prod(dynamics.shape) > _FEW_PAIRS:
+            self._filter, self.search_cost = _InputFilter(dynamics, abstraction, lattice), 2
+
+    def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
+        table = self._lattice.tabulate(next_values)
+        if policy is None and self._filter is not None:
+            policy = self._filter.propose(self._lattice.at_nodes(table))
+        return self._reader.read(table, policy, self._input_count if policy is None else 1)
+
+
+class _InputFilter:
+    """Proposes an input per cell, by a maximum over shifts of the lattice, one input axis at a time.
+
+    It rounds freely, since the proposed input is then evaluated at its own mean.
+    """
+
+    def __init__(self, dynamics: CellDynamics, abstraction: Abstraction, lattice: Lattice) -> None:
+        counts, centre = abstraction.input_counts.tolist(), dynamics.system.inputs.centre
+        spacing = np.array([axis.spacing for axis in lattice.axes])
+        lengths = np.array([len(axis.nodes) for axis in lattice.axes])
+        self._passes = []
+        for column, count in enumerate(counts):
+            actions = np.arange(count) * math.prod(counts[column + 1 :])
+            levels = abstraction.inputs[actions, column] - centre[column]
+            shifts = np.rint(np.outer(levels, dynamics.mean_map()[1][:, column] / spacing)).astype(np.int64)
+            useful = (np.abs(shifts) < lengths).all(axis=1) | (actions == 0)
+            self._passes.append((shifts[useful], -actions[useful].astype(float)))
+
+        # A shift must not wrap around into the next row, so the rows get a margin where the lattice has none.
+        central, _ = dynamics.mean_ranges()
+        first = np.array([axis.nodes[0] for axis in lattice.axes])
+        room = np.minimum((central.lower - first) / spacing, lengths - 1 - (central.upper - first) / spacing)
+        reach = sum(np.abs(shifts).max(axis=0) for shifts, _ in self._passes)
+        self._margin = np.clip(np.ceil(reach - room), 0, lengths).astype(int)
+        self._margin[0] = 0
+        self._reader = TableReader.nearest(dynamics, lattice.axes, lengths + self._margin)
+
+    def propose(self, table: Array) -> Indices:
+        keys = np.zeros(table.shape + self._margin)
+        inner = keys[tuple(slice(length) for length in table.shape)]
+        np.rint(np.multiply(table, _VALUE_STEPS, out=inner), out=inner)
+        keys *= MOST_INPUTS
+        for shifts, tags in self._passes:
+            keys = greatest_shifted(keys, shifts, tags)
+        actions = -np.maximum(keys, -MOST_INPUTS, out=keys).astype(np.int64) & (MOST_INPUTS - 1)
+        return self._reader.read(actions.astype(float), None, 1)[0].astype(np.int32)
+
+
+def worst_mean_expectations(
+    dynamics: CellDynamics, abstraction: Abstraction, radius: Array
+) -> list[Expectation]:
+    """Bounds for means anywhere within ``radius`` of the cell's and input's own. The largest applies."""
+    if abstraction.exact_means and not radius.any():
+        return [ExactExpectation(dynamics, abstraction.inputs)]
+    means = lattice_range(dynamics, radius, np.zeros(len(radius)))
+    return [
+        WorstMeanExpectation(
+            dynamics, abstraction, Lattice(dynamics, readings, abstraction.spacing, radius, means)
+        )
+        for readings in choose_readings(dynamics, abstraction.spacing, np.zeros(len(radius), dtype=bool))
+    ]
+
+
+class AnyInputExpectation:
+    """The least expectation over each cell and the whole input set, which bounds the risk of failure."""
+
+    search_cost = 1
+
+    def __init__(self, dynamics: CellDynamics, lattice: Lattice, passes: list[Indices]) -> None:
+        self._lattice, self._passes = lattice, passes
+        centre = dynamics.system.inputs.centre[None]
+        self._reader = TableReader(dynamics, lattice.axes, centre, lattice.correction(), dynamics.leak)
+
+    def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
+        table = self._lattice.tabulate(next_values)
+        if self._passes:
+            table = -table
+            for shifts in self._passes:
+                table = greatest_shifted(table, shifts, np.zeros(len(shifts)))
+            table = np.maximum(-table, 0)
+        return self._reader.read(table, None, 1)
+
+
+def any_input_expectations(dynamics: CellDynamics, spacing: Array) -> list[Expectation]:
+    """An input that moves one axis widens the box of means. Any other is covered by shifts of the lattice."""
+    radius, margin, passes = dynamics.cell_spread, np.zeros(len(spacing)), []
+    for segment in (dynamics.mean_map()[1] * dynamics.system.inputs.half_widths).T:
+        while np.count_nonzero(np.abs(segment) > spacing / 2) > 1:
+            count = min(16, math.ceil(2 * np.abs(segment / spacing).max()))
+            centres = np.outer((2 * np.arange(count) + 1) / count - 1, segment)
+            shifts = np.rint(centres / spacing).astype(np.int64)
+            passes.append(shifts)
+            margin = margin + np.abs(shifts).max(axis=0) * spacing
+            radius = radius + np.abs(centres - shifts * spacing).max(axis=0)
+            segment = segment / count
+        radius = radius + np.abs(segment)
+    means = lattice_range(dynamics, radius, margin)
+    return [
+        AnyInputExpectation(dynamics, Lattice(dynamics, readings, spacing, radius, means), passes)
+        for readings in choose_readings(dynamics, spacing, margin > 0)
+    ]

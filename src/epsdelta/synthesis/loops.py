@@ -1,0 +1,216 @@
+"""The inner loops of a sweep, compiled by Numba. Each works on a range, so that threads can share it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import uint64
+
+from epsdelta.geometry import Array, Indices, Mask
+
+# Cells per block: the scratch rows of a block stay in the first-level cache.
+_BLOCK = 256
+# The values of Reading. Numba's cache would not notice a change to constants from another file.
+_INTERPOLATE, _PIECE = 0, 2
+# A gain below this is rounding, and must not move the choice from a mild input to a strong one.
+_TIE = 1e-14
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    flags = {"reassoc", "contract"} if function.__name__ == "sum_rows" else False
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)(function)
+    except RuntimeError:  # no folder for the cache is writable
+        return numba.njit(nogil=True, error_model="numpy", fastmath=flags)(function)
+
+
+@_compiled
+def read_table(
+    table: Array,
+    layout: Indices,
+    positions: Array,
+    moves: Array,
+    lines: Array,
+    tries: int,
+    actions: Indices,
+    values: Array,
+    first_row: int,
+    stop_row: int,
+) -> None:
+    """For each cell, read the table at the means of ``tries`` inputs from its action on, and keep the best.
+
+    Per axis, ``layout`` holds the reading, the table's length and stride, and the number of cells, and
+    ``positions`` the affine map from a cell's indices to the table's index, then the radius of a piece.
+    ``moves[axis, action]`` is an input's share of that index. The best reading goes through the greatest
+    of the ``lines`` into ``values``, and its input into ``actions``.
+    """
+    dimension = len(layout)
+    row_length = layout[dimension - 1, 3]
+    corner_offsets = np.zeros(1 << dimension, np.int64)
+    corner_count = 1
+    for axis in range(dimension):
+        if layout[axis, 0] == _INTERPOLATE:
+            for corner in range(corner_count):
+                corner_offsets[corner_count + corner] = corner_offsets[corner] + layout[axis, 2]
+            corner_count *= 2
+    row_origin = np.empty(dimension)
+    place = np.empty(_BLOCK)
+    index = np.empty(_BLOCK)
+    entry = np.empty(_BLOCK, np.int64)
+    fractions = np.empty((dimension, _BLOCK))
+    corners = np.empty((corner_count, _BLOCK))
+    best = np.empty(_BLOCK)
+    best_try = np.empty(_BLOCK, np.int32)
+
+    for row in range(first_row, stop_row):
+        for axis in range(dimension):
+            row_origin[axis] = positions[axis, dimension]
+        rest = row
+        for source in range(dimension - 2, -1, -1):
+            for axis in range(dimension):
+                row_origin[axis] += positions[axis, source] * (rest % layout[source, 3])
+            rest //= layout[source, 3]
+
+        for start in range(0, row_length, _BLOCK):
+            size = min(_BLOCK, row_length - start)
+            block_actions = actions[row * row_length + start :]
+            block_values = values[row * row_length + start :]
+            for j in range(size):
+                best[j], best_try[j] = -1.0, 0
+
+            for attempt in range(tries):
+                for j in range(size):
+                    index[j] = 0.0
+                interpolated = 0
+                for axis in range(dimension):
+                    slope = positions[axis, dimension - 1]
+                    origin = row_origin[axis] + slope * start
+                    last, stride = layout[axis, 1] - 1.0, float(layout[axis, 2])
+                    axis_moves = moves[axis]
+                    for j in range(size):
+                        place[j] = origin + slope * j + axis_moves[uint64(block_actions[j] + attempt)]
+                    if layout[axis, 0] == _INTERPOLATE:
+                        fraction = fractions[interpolated]
+                        interpolated += 1
+                        for j in range(size):
+                            inside = min(max(place[j], 0.0), last)
+                            node = min(np.floor(inside), last - 1)
+                            fraction[j] = inside - node
+                            index[j] += node * stride
+                    elif layout[axis, 0] == _PIECE:
+                        radius, cells = positions[axis, dimension + 1], float(layout[axis, 3])
+                        for j in range(size):
+                            low = min(max(np.floor(place[j] - radius), -1.0), cells)
+                            high = min(max(np.floor(place[j] + radius), -1.0), cells)
+                            index[j] += (low + high + 2) * stride
+                    else:
+                        for j in range(size):
+                            index[j] += np.floor(min(max(place[j], 0.0), last) + 0.5) * stride
+
+                for j in range(size):
+                    entry[j] = np.int64(index[j])
+                for corner in range(corner_count):
+                    gathered, offset = corners[corner], corner_offsets[corner]
+                    for j in range(size):
+                        gathered[j] = table[uint64(entry[j] + offset)]
+                while interpolated > 0:
+                    interpolated -= 1
+                    fraction = fractions[interpolated]
+                    for corner in range(1 << interpolated):
+                        near, far = corners[corner], corners[corner + (1 << interpolated)]
+                        for j in range(size):
+                            near[j] += fraction[j] * (far[j] - near[j])
+                reading = corners[0]
+                for j in range(size):
+                    better = reading[j] > best[j] + _TIE
+                    best[j] = reading[j] if better else best[j]
+                    best_try[j] = attempt if better else best_try[j]
+
+            if tries > 1:
+                for j in range(size):
+                    block_actions[j] += best_try[j]
+            for j in range(size):
+                block_values[j] = 0.0
+            for line in range(len(lines)):
+                slope, intercept = lines[line, 0], lines[line, 1]
+                for j in range(size):
+                    block_values[j] = max(block_values[j], slope * best[j] + intercept)
+
+
+@_compiled
+def sum_rows(
+    masses: Array,
+    partial_sums: Array,
+    rows: Indices,
+    tries: int,
+    actions: Indices,
+    values: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Like ``read_table``, but exact: ``rows[cell, action]`` names a row of each matrix, to be multiplied."""
+    for cell in range(start, stop):
+        best, first = -1.0, actions[cell]
+        for action in range(first, first + tries):
+            mass_row, sum_row = uint64(rows[cell, action, 0]), uint64(rows[cell, action, 1])
+            total = 0.0
+            for k in range(masses.shape[1]):
+                total += masses[mass_row, k] * partial_sums[sum_row, k]
+            if total > best + _TIE:
+                best, actions[cell] = total, action
+        values[cell] = best
+
+
+@_compiled
+def greatest_shifted(
+    source: Array, offsets: Indices, tags: Array, result: Array, start: int, stop: int
+) -> None:
+    """``result[i]`` is the greatest ``source[i + offset] + tag``, over the offsets that stay in the array."""
+    for first in range(start, stop, 4 * _BLOCK):
+        last = min(first + 4 * _BLOCK, stop)
+        for i in range(first, last):
+            result[uint64(i)] = -np.inf
+        for shift in range(len(offsets)):
+            offset, tag = offsets[shift], tags[shift]
+            low, high = max(first, -offset), min(last, len(source) - offset)
+            if low < high:
+                target, shifted = result[low:high], source[low + offset : high + offset]
+                for j in range(high - low):
+                    target[j] = max(target[j], shifted[j] + tag)
+
+
+@_compiled
+def look_up(table: Array, classes: Indices, result: Array, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        result[uint64(i)] = table[uint64(classes[uint64(i)])]
+
+
+@_compiled
+def cap_by_successor(
+    values: Array, applies: Mask, classes: Indices, row_starts: Indices, result: Array, start: int, stop: int
+) -> None:
+    """Lower the padded ``result`` to the successor's ``values`` in the cells whose class can lead to it."""
+    length = len(values) // len(row_starts)
+    for row in range(start, stop):
+        source, target, row_classes = (
+            values[row * length :],
+            result[row_starts[row] :],
+            classes[row_starts[row] :],
+        )
+        for j in range(length):
+            target[j] = min(target[j], source[j] if applies[uint64(row_classes[j])] else 1.0)
+
+
+@_compiled
+def keep_better(
+    values: Array, policy: Indices, offered: Array, actions: Indices, cost: float, start: int, stop: int
+) -> float:
+    """Take ``offered - cost``, and its action, where that is strictly better. Return the greatest gain."""
+    gain = 0.0
+    for i in range(uint64(start), uint64(stop)):
+        value = offered[i] - cost
+        if value > values[i]:
+            gain = max(gain, value - values[i])
+            values[i], policy[i] = value, actions[i]
+    return gain

@@ -1,0 +1,82 @@
+"""Reading and filtering tables on the lattice of means."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from epsdelta.abstraction.dynamics import CellDynamics
+from epsdelta.abstraction.lattice import Axis, Reading
+from epsdelta.geometry import Array, Indices
+from epsdelta.parallel import run_ranges
+from epsdelta.synthesis import loops
+
+
+class TableReader:
+    """Reads a table at the mean of each cell and input, then applies a correction and takes off a leak."""
+
+    def __init__(
+        self,
+        dynamics: CellDynamics,
+        axes: list[Axis],
+        inputs: Array,
+        correction: tuple[Array, Array],
+        leak: float,
+    ) -> None:
+        by_cell, by_input, constant = dynamics.mean_map()
+        by_piece = np.array([axis.reading == Reading.PIECE for axis in axes])
+        unit = np.where(by_piece, 1, [axis.spacing for axis in axes])
+        origin = np.where(by_piece, 0, [axis.nodes[0] for axis in axes])
+        lengths = np.where(by_piece, 2 * np.array(dynamics.shape) + 3, [len(axis.nodes) for axis in axes])
+        readings = [axis.reading for axis in axes]
+        self._layout = np.column_stack([readings, lengths, _strides(lengths), dynamics.shape]).astype(
+            np.int64
+        )
+        self._positions = np.column_stack(
+            [by_cell / unit[:, None], (constant - origin) / unit, [axis.radius for axis in axes]]
+        ).copy(order="C")
+        self._moves = np.ascontiguousarray(by_input @ inputs.T / unit[:, None])
+        self._lines = np.column_stack([correction[0], correction[1] - leak])
+        self._shape = dynamics.shape
+
+    @classmethod
+    def nearest(cls, dynamics: CellDynamics, axes: list[Axis], lengths: Indices) -> "TableReader":
+        """A reader of the entry nearest to the central input's mean, in a table with longer axes."""
+        axes = [
+            replace(axis, reading=Reading.NEAREST, nodes=axis.nodes[0] + axis.spacing * np.arange(length))
+            for axis, length in zip(axes, lengths, strict=True)
+        ]
+        return cls(dynamics, axes, dynamics.system.inputs.centre[None], (np.ones(1), np.zeros(1)), 0)
+
+    def read(self, table: Array, actions: Indices | None, tries: int) -> tuple[Array, Indices]:
+        """Per cell, the best of ``tries`` inputs from its action on (by default the first), and that input."""
+        if table.shape != tuple(self._layout[:, 1]):
+            raise ValueError("The table does not fit the lattice.")
+        cells = math.prod(self._shape)
+        chosen = np.zeros(cells, dtype=np.int32) if actions is None else actions
+        arguments = table.ravel(), self._layout, self._positions, self._moves, self._lines, tries, chosen
+        values = np.empty(cells)
+        run_ranges(
+            lambda start, stop: loops.read_table(*arguments, values, start, stop),
+            cells // self._shape[-1],
+            2 * cells * tries,
+        )
+        return values, chosen
+
+
+def greatest_shifted(table: Array, shifts: Indices, tags: Array) -> Array:
+    """At each node, the greatest entry at one of the ``shifts`` from it, plus that shift's tag.
+
+    The result has no meaning at nodes from which a shift leaves the table.
+    """
+    offsets, source, result = shifts @ _strides(np.array(table.shape)), table.ravel(), np.empty(table.size)
+    run_ranges(
+        lambda start, stop: loops.greatest_shifted(source, offsets, tags, result, start, stop),
+        table.size,
+        table.size,
+    )
+    return result.reshape(table.shape)
+
+
+def _strides(lengths: Indices) -> Indices:
+    return np.append(np.cumprod(lengths[:0:-1])[::-1], 1).astype(np.int64)

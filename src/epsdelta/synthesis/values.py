@@ -1,0 +1,36 @@
+"""What synthesis produces."""
+
+from dataclasses import dataclass
+
+from epsdelta.geometry import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """The most sweeps that a component of the automaton took, and the greatest last change in one.
+
+    ``work`` counts cell updates, weighted by their cost. It measures effort without a clock.
+    """
+
+    iterations: int
+    residual: float
+    work: int
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """Per undecided automaton state (after the current letter) and cell: a lower bound and its input."""
+
+    values: Array
+    policy: Indices
+    convergence: Convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling:
+    """Upper bounds per cell, for the automaton ``states`` that the first letter can lead to."""
+
+    states: Indices
+    values: Array
+    spacing: Array
+    convergence: Convergence
