@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer]
 
@@ -90,7 +90,7 @@ class Region:
 
 
 def ellipsoid_reach(shape: Array, directions: Array) -> Array:
-    """The greatest ``d @ e`` over ``{e : e' shape^-1 e <= 1}``, rounded up, for each row d of ``directions``."""
+    """The greatest ``d @ e`` with ``e' shape^-1 e <= 1``, rounded up, for each row d of ``directions``."""
     squares = np.sum(directions @ shape * directions, axis=1)
     terms = np.sum(np.abs(directions) @ np.abs(shape) * np.abs(directions), axis=1)
     return np.sqrt(np.maximum(squares, 0) + 4 * len(shape) * np.finfo(float).eps * terms)

@@ -65,7 +65,7 @@ class Result:
         return tuple(Solution(self._bounds, branch) for branch in self._record.branches)
 
     def lower_bound(self, x: ArrayLike) -> float | Array:
-        """The probability that the controller guarantees from x(0) = x: a float for (n,), an array for (k, n)."""
+        """The guaranteed probability from x(0) = x: a float for shape (n,), an array for (k, n)."""
         return _at(self._bounds, self._bounds.best_lower, x)
 
     def upper_bound(self, x: ArrayLike) -> float | Array:

@@ -65,7 +65,7 @@ def noise_frame(system: LinearSystem, extent: Box) -> Array:
 
 
 def lay_grid(system: LinearSystem, settings: GridSettings) -> Grid:
-    """The grid that explicit settings describe. A ``cell_size`` that does not fit moves the upper side out."""
+    """The grid that explicit settings describe. A ``cell_size`` that does not fit overshoots the top."""
     if settings.lower is None or settings.upper is None:
         raise ValueError("The grid's extent has not been chosen.")
     extent = Box(

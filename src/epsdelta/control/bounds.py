@@ -29,7 +29,7 @@ class Bounds:
     def locate(self, positions: Array) -> tuple[Indices, Mask]:
         """For positions in cell units, the indices of the nearest cell and whether they are on the grid."""
         on_grid = ((positions >= self._edges[0]) & (positions <= self._edges[1])).all(axis=1)
-        return np.fmin(np.fmax(positions, 0), self._last_cell).astype(np.intp), on_grid
+        return np.fmin(np.fmax(positions, 0), self._last_cell).astype(np.intp), np.asarray(on_grid)
 
     def flat(self, cells: Indices) -> Indices:
         return cells @ self._strides

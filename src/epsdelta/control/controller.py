@@ -38,7 +38,7 @@ class Controller:
             self._loop.advance(states)
         else:
             raise ProblemError(
-                f"The controller is following {len(self._loop.status)} run(s), but got {len(states)} state(s). "
+                f"The controller follows {len(self._loop.status)} run(s), but got {len(states)} state(s). "
                 "Call reset() to start another batch."
             )
         self._single = single

@@ -79,8 +79,8 @@ def _from_the_method(bounds: Bounds, branch: Branch, lower: float) -> list[str]:
             reasons.append(f"Region {name!r} lies off the grid. If it must be visited, widen the grid.")
         elif not len(np.setdiff1d(possible, labels.pair_class[~holds])):
             reasons.append(
-                f"No cell is surely in region {name!r}: it is narrower than 2 epsilon = {2 * relation.epsilon:.3g} "
-                "plus a cell. Use smaller cells, or a larger delta."
+                f"No cell is surely in region {name!r}: it is narrower than a cell plus 2 epsilon = "
+                f"{2 * relation.epsilon:.3g}. Use smaller cells, or a larger delta."
             )
     if branch.abstraction.bound == "classic" and relation.delta > 1e-3:
         reasons.append(

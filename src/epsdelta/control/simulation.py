@@ -6,7 +6,7 @@ import numpy as np
 
 from epsdelta.control.bounds import Bounds
 from epsdelta.control.loop import RUNNING, UNCERTIFIED, ControlLoop
-from epsdelta.geometry import Array, Indices
+from epsdelta.geometry import Array, Indices, Mask
 from epsdelta.logic.automaton import ACCEPT, FIRST_UNDECIDED
 from epsdelta.record import Branch
 from epsdelta.reduction.reduced import error_norm
@@ -61,10 +61,10 @@ def simulate_plant(
             live, adrift = live[going], adrift[going]
             loop.keep(going)
             loop.advance(states)
-    history, outcome = history[:, :, : step + 1], outcome.reshape(len(starts), runs)
+    history, by_start = history[:, :, : step + 1], outcome.reshape(len(starts), runs)
     return Runs(
-        satisfied=np.sum(outcome == ACCEPT, axis=1),
-        undecided=np.sum(outcome >= RUNNING, axis=1),
+        satisfied=np.sum(by_start == ACCEPT, axis=1),
+        undecided=np.sum(by_start >= RUNNING, axis=1),
         trajectories=history[..., : system.order],
         inputs=history[..., system.order :],
         input_excess=excess,
@@ -111,7 +111,7 @@ class _ComposedModel:
 
     def step(
         self, states: Array, gridded: Array, cells: Indices, inputs: Array
-    ) -> tuple[Array, Array, Indices, Array]:
+    ) -> tuple[Array, Array, Indices, Mask]:
         grid, dynamics = self._bounds.record.grid, self._bounds.dynamics
         errors = grid.to_cell_units(gridded) - cells - 0.5
         states, gridded, noise, related = self._continuous_step(
@@ -129,8 +129,8 @@ class _ComposedModel:
 
     def _continuous_step(
         self, states: Array, gridded: Array, inputs: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """The next full and gridded states, the noise's part of the gridded ones, and whether they are related."""
+    ) -> tuple[Array, Array, Array, Mask]:
+        """The next full and gridded states, the noise in the latter, and whether the two are related."""
         plant, reduction = self._bounds.record.problem.model, self._bounds.reduction
         w = self._rng.standard_normal((len(states), plant.Bw.shape[1]))
         if reduction is None:

@@ -129,5 +129,5 @@ def _states_to_simulate(bounds: Bounds) -> Array:
         states = bounds.reduction.model.state_origin + states @ bounds.reduction.model.P.T
     lower = bounds.best_lower(states)
     telling = np.flatnonzero((lower > 0) & (lower < 1))
-    ranked = telling[np.argsort(-lower[telling], kind="stable")] if len(telling) else np.argmax(lower)[None]
+    ranked = telling[np.argsort(-lower[telling], kind="stable")] if len(telling) else np.argsort(-lower)[:1]
     return states[ranked[np.unique(np.array([0, 5, 9]) * len(ranked) // 10)]]

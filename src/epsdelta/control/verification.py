@@ -134,7 +134,7 @@ def _verify_values(record: Record, branch: Branch, dynamics: CellDynamics) -> No
         worst = int(np.argmax(stored - supported))
         _require(
             stored[worst] <= supported[worst],
-            f"in automaton state {state} and cell {list(map(int, np.unravel_index(worst, record.grid.shape)))} "
+            f"in automaton state {state} and cell {worst} (in row-major order) "
             f"the value is {stored[worst]:.12f}, but the policy supports only {supported[worst]:.12f}.",
         )
 

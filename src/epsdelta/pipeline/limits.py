@@ -71,9 +71,9 @@ def check_size(problem: Problem, automaton: Automaton, on_this_machine: bool = F
         shape = expected_shape(problem, automaton)
         raise ProblemError(
             f"{problem.name}: a grid of {' x '.join(f'{count:,}' for count in shape)} cells with "
-            f"{undecided_states(automaton):,} automaton state(s) needs about {min(needed, 10**99) / 1e9:.3g} GB "
-            f"of memory, and {holder} {limit / 1e9:.3g} GB. Use a larger grid.cell_size, fewer grid.cells, "
-            "a lower refinement.max_cells, or a reduction."
+            f"{undecided_states(automaton):,} automaton state(s) needs about "
+            f"{min(needed, 10**99) / 1e9:.3g} GB of memory, and {holder} {limit / 1e9:.3g} GB. Use a larger "
+            "grid.cell_size, fewer grid.cells, a lower refinement.max_cells, or a reduction."
         )
     settings = problem.settings
     if settings.grid.fixes_cells and not isinstance(settings.reduction, ReductionSettings):

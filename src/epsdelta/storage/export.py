@@ -26,8 +26,9 @@ def export_drn(record: Record, branch: Branch, path: Path) -> None:
     successors = np.minimum(2 * TAIL * bounds.dynamics.deviations + 2, record.grid.cells).prod()
     if cells * len(inputs) * successors > MOST_TRANSITIONS:
         raise ProblemError(
-            f"The explicit MDP would have about {cells * len(inputs) * successors:.2g} transitions, and the "
-            f"limit is {MOST_TRANSITIONS:.0e}. Solve with a larger grid.cell_size or fewer grid.inputs_per_axis."
+            f"The explicit MDP would have about {cells * len(inputs) * successors:.2g} transitions, and "
+            f"the limit is {MOST_TRANSITIONS:.0e}. Solve with a larger grid.cell_size or fewer "
+            "grid.inputs_per_axis."
         )
     with replacing(path) as partial, partial.open("w", encoding="ascii") as file:
         file.write("@type: MDP\n@parameters\n\n@reward_models\n\n")

@@ -35,7 +35,7 @@ class Product:
         padded = labels.cell_class.shape
         self._classes = np.ascontiguousarray(labels.cell_class, dtype=np.int32).ravel()
         rows = np.indices([length - 2 for length in padded[:-1]] + [1]).reshape(len(padded), -1)
-        self._row_starts = np.ravel_multi_index(tuple(rows + 1), padded)
+        self._row_starts = np.asarray(np.ravel_multi_index(tuple(rows + 1), padded))
         self.cell_count = len(self._row_starts) * (padded[-1] - 2)
 
     def undecided_targets(self, state: int) -> list[int]:
@@ -46,7 +46,7 @@ class Product:
         ]
 
     def components(self) -> list[tuple[list[int], bool]]:
-        """The undecided states by strongly connected component, successors first, and whether it is cyclic."""
+        """The strongly connected components of undecided states, successors first, and which are cyclic."""
         count = self._automaton.state_count
         states = range(FIRST_UNDECIDED, count)
         edges = [(state, target) for state in states for target in self.undecided_targets(state)]

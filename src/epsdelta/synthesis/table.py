@@ -49,7 +49,7 @@ class TableReader:
         return cls(dynamics, axes, dynamics.system.inputs.centre[None], (np.ones(1), np.zeros(1)), 0)
 
     def read(self, table: Array, actions: Indices | None, tries: int) -> tuple[Array, Indices]:
-        """Per cell, the best of ``tries`` inputs from its action on (by default the first), and that input."""
+        """Per cell, the best of ``tries`` inputs from its action (or the first) on, and that input."""
         if table.shape != tuple(self._layout[:, 1]):
             raise ValueError("The table does not fit the lattice.")
         cells = math.prod(self._shape)
