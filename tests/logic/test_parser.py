@@ -47,10 +47,10 @@ def test_spellings_print_as_understood(text, understood):
     assert parse_formula(understood) == parse_formula(text)
 
 
-@pytest.mark.parametrize(
-    "name",
-    "Free Goal Xmas Up notch on no order android truest XX FG Küche 目標 लक्ष्य no-go zone.1 1 _a".split(),
-)
+NAMES = "Free Goal Xmas Up notch on no order android truest XX FG Küche 目標 लक्ष्य no-go zone.1 1 _a"
+
+
+@pytest.mark.parametrize("name", NAMES.split())
 def test_names_that_look_like_operators_stay_names(name):
     assert parse_formula(f"!{name} U {name}&F {name}|X({name})").propositions == (name,)
     assert str(parse_formula(f"{name}->{name}")) == f"{name} -> {name}"
@@ -121,11 +121,11 @@ def test_formulas_at_the_limits_fit_the_stack():
     assert str(parse_formula("(" * 5000 + "a" + ")" * 5000)) == "a"
 
 
-PIECES = "a b Free X F G U XX ! & | -> <-> ( ) [ ] [0,2] [1] <=2 , .. true not ' \" ¬ ◇ 1".split() + [" "] * 8
+PIECES = "a b Free X F G U XX ! & | -> <-> ( ) [ ] [0,2] [1] <=2 , .. true not ' \" ¬ ◇ 1"
 
 
 @settings(max_examples=600, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.sampled_from(PIECES), max_size=10).map("".join) | st.text(max_size=12))
+@given(st.lists(st.sampled_from(PIECES.split() + [" "] * 8), max_size=10).map("".join) | st.text(max_size=12))
 def test_any_text_gives_a_formula_or_a_problem_error(text):
     try:
         formula = parse_formula(text)

@@ -192,7 +192,8 @@ def test_numbering_is_repeatable_and_stepping_needs_no_parser():
     script = (
         "import dataclasses, sys; from epsdelta.logic.automaton import Automaton\n"
         "assert 'lark' not in sys.modules\n"
-        f"from epsdelta.logic import translate_formula; print(dataclasses.astuple(translate_formula({text!r})))"
+        "from epsdelta.logic import translate_formula\n"
+        f"print(dataclasses.astuple(translate_formula({text!r})))"
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert output.strip() == str(dataclasses.astuple(translate_formula(text)))

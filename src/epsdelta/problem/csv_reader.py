@@ -13,7 +13,8 @@ from epsdelta.problem.refusal import Refusal, counted, describe_value
 from epsdelta.problem.scalars import parse_number, read_number
 
 _MISSING = re.compile(r"#.*|n/?a|null|none|nil|true|false|err(or)?:?[0-9]*", re.IGNORECASE)
-_ONE_COMMA = re.compile(r"[^,.]*[0-9],[0-9]+(?:[eE][+-]?[0-9]+)?")
+_COMMA_NUMBER = re.compile(r"[^0-9,.]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
+_INDEX_HEADINGS = ("", "id", "index", "row", "no", "nr", "unnamed: 0")
 _DECIMAL_DOUBT = 'Say which with `decimal: "."` or `decimal: ","` beside `file`'
 
 
@@ -31,14 +32,23 @@ def read_csv(text: str, decimal: str | None, header: bool | None) -> Numbers:
     if not lines:
         raise Refusal("the file has no numbers")
     delimiter = _delimiter([line for _, line in lines], decimal)
-    rows = _table(lines[1:] if header else lines, delimiter)
-    readings, doubt = [_numbers(rows, delimiter, decimal)], ""
-
+    rows = _table(lines, delimiter)
     texts = dict(lines)
-    if delimiter == "," and decimal is None and all(_may_be_one_number(texts[row.line]) for row in rows):
-        readings.append(_numbers([_Row(row.line, [texts[row.line]]) for row in rows], ";", ","))
-        doubt = f"`{texts[rows[0].line].strip()}` could be one number or two. {_DECIMAL_DOUBT}"
-    elif header is None and rows[0].line == lines[0][0] and _may_number_columns(rows):
+    whole_lines = [_Row(row.line, [texts[row.line].strip()]) for row in rows]
+    may_be_column = decimal is None and all(_may_be_one_number(row.cells[0]) for row in whole_lines)
+    commas = {"," in row.cells[0] for row in whole_lines}
+    if may_be_column and commas == {True, False}:
+        # Not flattened: it could also be a damaged table, so it must not pass for a row.
+        return Numbers((_numbers(whole_lines, ";", ","),))
+
+    may_be_numbered = len(rows) > 1 and rows[0].line == lines[0][0] and _counts_up(rows[0].cells)
+    if may_be_numbered and header:
+        rows = rows[1:]
+    readings, doubt = [_numbers(rows, delimiter, decimal)], ""
+    if may_be_column and commas == {True}:
+        readings.append(_numbers(whole_lines, ";", ","))
+        doubt = f"`{whole_lines[0].cells[0]}` could be one number or two. {_DECIMAL_DOUBT}"
+    elif may_be_numbered and header is None and all(map(_is_written_as_floats, rows[1:])):
         readings.append(readings[0][1:])
         doubt = "the first row could number the columns. Say so with `header: true` or `header: false`"
     return Numbers(tuple(map(flatten_line, readings)), doubt)
@@ -46,7 +56,7 @@ def read_csv(text: str, decimal: str | None, header: bool | None) -> Numbers:
 
 def _has_content(line: str) -> bool:
     line = line.strip()
-    is_comment = line.startswith(("#", "%")) and not re.match(r"#[A-Z/0]+[!?]|#N/?[AV]|#+([,;\t]|$)", line)
+    is_comment = line.startswith(("#", "%")) and not re.match(r"#[A-Z/0]+[!?]|#N/?[AV]|#+[,;]", line)
     return bool(line.strip(',;|"\t ')) and not is_comment and not re.fullmatch(r'"?sep=.?"?', line)
 
 
@@ -82,15 +92,13 @@ def _table(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
             raise Refusal(f"line {number}: {error}") from None
         if not rows and _is_heading(cells, delimiter):
             heading = cells
-        else:
+        elif rows or not heading or not _is_units(cells):
             rows.append(_Row(number, cells))
     if not rows:
         raise Refusal("the file has no numbers")
     check_size((len(rows), max(len(row.cells) for row in rows)))
     first = [row.cells[0] for row in rows]
-    is_index = heading[:1] == [""] and first in (
-        [str(i + start) for i in range(len(rows))] for start in (0, 1)
-    )
+    is_index = bool(heading) and heading[0].lower() in _INDEX_HEADINGS and _counts_up(first)
     if is_index or all(map(_is_label, first)):
         rows = [_Row(row.line, row.cells[1:]) for row in rows]
     # Spreadsheets pad a table that does not start in the first column, or has a wider title.
@@ -108,14 +116,20 @@ def _is_heading(cells: list[str], delimiter: str) -> bool:
     return labels == len(filled) or (delimiter == " " and labels > 1 and _is_label(filled[0]))
 
 
+def _is_units(cells: list[str]) -> bool:
+    return all(cell in ("", "-", "[-]", "%", "°C") or _is_label(cell) for cell in cells)
+
+
 def _may_be_one_number(line: str) -> bool:
-    line = line.strip()
-    return bool(_ONE_COMMA.fullmatch(line)) and parse_number(line.replace(",", ".")) is not None
+    return bool(_COMMA_NUMBER.fullmatch(line)) and parse_number(line.replace(",", ".")) is not None
 
 
-def _may_number_columns(rows: list[_Row]) -> bool:
-    counts = rows[0].cells == [str(index) for index in range(len(rows[0].cells))]
-    return counts and len(rows) > 1 and all(re.search("[.e]", cell) for row in rows[1:] for cell in row.cells)
+def _is_written_as_floats(row: _Row) -> bool:
+    return all(re.search("[.,e]", cell) for cell in row.cells)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(start + index) for index in range(len(cells))] for start in (0, 1))
 
 
 def _numbers(rows: list[_Row], delimiter: str, decimal: str | None) -> Array:
@@ -146,6 +160,9 @@ def _read_cell(cell: str, decimal: str) -> float:
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
     mark = "," if any("," in cell for cell in cells) else "."
     marked = [cell for cell in cells if mark in cell]
+    if mark == "," and (pointed := next((cell for cell in cells if "." in cell), None)):
+        found = f"{describe_value(marked[0])} has a comma and {describe_value(pointed)} a point"
+        raise Refusal(f"{found}. Use one decimal mark throughout, and no thousands separators")
     # Semicolons go with decimal commas, and every other delimiter with points.
     is_usual = (mark == ",") == (delimiter == ";")
     grouped = re.compile(rf"\D?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}")

@@ -1,6 +1,7 @@
 """Read files within a size limit, and decode text as editors and spreadsheets save it."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Outside comments: a run of accents, as other code pages give, or the remains of damaged UTF-8.
+_GARBLED = re.compile(r"^[^#\n]*?([^\x00-\x7f]{4}|[ÂÃ][\xa1-\xbf])", re.MULTILINE)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -50,6 +53,9 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+                reason = f"`{garbled[1]}` is neither UTF-8 nor likely Windows-1252. Save the file as UTF-8"
+                raise Refusal(reason, line=text.count("\n", 0, garbled.start()) + 1)
             # Joined files keep their byte-order marks, and old DOS tools end a file with Ctrl-Z.
             text = text.replace("\ufeff", "").rstrip("\x1a")
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

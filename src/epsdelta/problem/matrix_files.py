@@ -36,7 +36,7 @@ class FileReference(BaseModel):
     file: str = Field(description="The path, from the problem file's folder.")
     name: str | None = Field(None, description="The variable in a .mat or .npz file.")
     decimal: Literal[".", ","] | None = Field(None, description="A CSV file's decimal mark.")
-    header: bool | None = Field(None, description="Whether a CSV file's first row names the columns.")
+    header: bool | None = Field(None, description="Whether a first row 0,1,... numbers the columns.")
 
 
 class MatrixSource:

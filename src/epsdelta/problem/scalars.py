@@ -53,7 +53,7 @@ def read_number(value: object) -> float:
 def _advice(text: str) -> str:
     if re.search(r"[0-9],[0-9]", text) or _LEADING_ZERO.fullmatch(text.strip()):
         return "Write decimals with a point, as in 0.05, with no leading zeros or thousands separators"
-    if re.search(r"[*/^(%]|\bpi\b", text):
+    if re.search(r"[0-9)]\s*[*/^%]|[a-z]\(|\bpi\b", text):
         return "Expressions are not evaluated: write the value"
     return "Write it like 0.5, -2 or 1e-6, without a unit"
 

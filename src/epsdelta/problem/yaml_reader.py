@@ -23,8 +23,6 @@ _UNQUOTED_FORMULA = re.compile(
         (?=!(?!!str\s)|\[\]|"[^"\n]*"[ ]*[U&|-])""",
     re.VERBOSE,
 )
-_LEADING_ODD_SPACES = re.compile("^[ \xa0]*\xa0", re.MULTILINE)
-_TABS_AFTER_TEXT = re.compile(r"(?<=[:,])\t+|(?<!\t)\t+(?=#|$)", re.MULTILINE)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")}
 _TOO_MANY = (
@@ -56,8 +54,8 @@ class Node:
 def read_yaml(text: str) -> Node:
     if max(text.count(","), text.count("\n")) > 2 * MAX_VALUES:  # far quicker than parsing up to the limit
         raise Refusal(_TOO_MANY)
-    text = _LEADING_ODD_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
-    text = _UNQUOTED_FORMULA.sub(rf"\1{_SHIELD}", _TABS_AFTER_TEXT.sub(" ", text))
+    text = "\n".join(map(_plain_spaces, text.split("\n")))
+    text = _UNQUOTED_FORMULA.sub(rf"\1{_SHIELD}", text)
     try:
         return _Composer(YAML(typ="safe", pure=True).parse(text)).document()
     except Refusal:
@@ -69,6 +67,14 @@ def read_yaml(text: str) -> Node:
         raise Refusal(reason, line=text.count("\n", 0, error.position) + 1) from None
     except (YAMLError, ValueError, OverflowError, AssertionError):  # as from a bad escape or %YAML line
         raise Refusal("this is not valid YAML or JSON") from None
+
+
+def _plain_spaces(line: str) -> str:
+    """Pasting brings tabs and no-break spaces. Tabs that indent stay, since their width is unknown."""
+    line = line.replace("\xa0", " ")
+    content = line.lstrip(" \t")
+    indent = line[: len(line) - len(content)] if content[:1] not in ("", "#") else ""
+    return indent + line[len(indent) :].replace("\t", " ")
 
 
 def _syntax_error(text: str, error: MarkedYAMLError) -> Refusal:

@@ -1,0 +1,53 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from epsdelta.logic import limits as formula_limits
+from epsdelta.problem import json_schema, limits
+
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "problem-file.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.mark.parametrize("example", blocks("yaml"), ids=lambda text: text[:24])
+def test_yaml_examples_load(load, tmp_path, example):
+    (tmp_path / "A.csv").write_text(blocks("csv")[0])
+    assert load(example).model.A[0, 0] == 0.9
+
+
+def test_python_example_runs():
+    pytest.importorskip("control")
+    names = {}
+    exec(blocks("python")[0], names)
+    assert names["faster"].formula == "F[0,20] target"
+
+
+def test_every_key_and_limit_is_documented():
+    schema = json_schema()
+    for section in [schema, *schema["$defs"].values()]:
+        for key in section.get("properties", {}):
+            assert re.search(rf"[`.]{re.escape(key)}[`.]", PAGE), key
+    for name, value in (vars(limits) | vars(formula_limits)).items():
+        if name.startswith("MAX_"):
+            written = f"{value // 10**6} MB" if "BYTES" in name else f"{value:,}".replace("e+", "e")
+            assert written in PAGE.split("## Limits")[1], name
+
+
+def test_the_stored_schema_is_current():
+    stored = json.loads((DOCS / "problem.schema.json").read_text(encoding="utf-8"))
+    assert stored == json_schema(), "write json.dumps(json_schema(), indent=2) to docs/problem.schema.json"
+
+
+def test_the_schema_accepts_problems_and_catches_misspelt_keys(load):
+    jsonschema = pytest.importorskip("jsonschema")
+    validator = jsonschema.Draft202012Validator(json_schema())
+    document = load(blocks("yaml")[0]).to_dict()
+    validator.validate(document)
+    validator.validate(document | {"initial_states": {"file": "x0.csv"}, "relation": "cell"})
+    assert not validator.is_valid(document | {"grid": {"cell": 3}})
