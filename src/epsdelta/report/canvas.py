@@ -1,0 +1,84 @@
+"""What all figures share: their style, and the way to a PNG file."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib import font_manager, style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epsdelta.storage.atomic import replacing
+
+WIDTH = 9.6
+INK, MUTED, ALARM = "#1c2430", "#667085", "#c0362c"
+# Okabe and Ito's palette, which stays distinct with colour blindness.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+_DPI = 130
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+# Tried, where installed, for the scripts that matplotlib's own font lacks.
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "WenQuanYi Zen Hei",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+)
+_STYLE: dict[str, Any] = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "text.color": INK,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Figures are built and saved in here, so that the user's matplotlibrc has no say and text is text."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    with style.context(["default", _STYLE | {"font.family": fonts}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+def panels(count: int, columns: int, row_height: float, width: float = WIDTH) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, rows * row_height), layout="constrained")
+    layout = figure.add_gridspec(rows, min(columns, count))
+    return figure, [figure.add_subplot(layout[index]) for index in range(count)]
+
+
+def save_png(figure: Figure, path: Path) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    with replacing(path) as partial:
+        partial.write_bytes(buffer.getvalue())
+    return buffer.getvalue()
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def component_name(symbol: str, index: int, count: int) -> str:
+    return symbol if count == 1 else symbol + str(index + 1).translate(_SUBSCRIPTS)
+
+
+def shorten(text: str, length: int) -> str:
+    """One line of at most ``length`` characters."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    return line if len(line) <= length else line[: length - 1] + "…"

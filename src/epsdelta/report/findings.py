@@ -1,0 +1,78 @@
+"""What the report says about the initial states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epsdelta.control.bounds import Bounds
+from epsdelta.control.diagnosis import explain
+from epsdelta.control.validation import Validation
+from epsdelta.geometry import Array, Indices
+from epsdelta.report.numbers import lower_text, state_text
+
+_MOST_UNSIMULATED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class StateRow:
+    """One solution, numbered from 1, at one state. ``interval`` is None if it was not simulated there."""
+
+    state: Array
+    solution: int
+    lower: float
+    upper: float
+    satisfied: int = 0
+    undecided: int = 0
+    interval: Array | None = None
+
+
+def best_solutions(validation: Validation) -> Indices:
+    """Per simulated state, the solution that the controller picks."""
+    return np.argmax([check.lower for check in validation.solutions], axis=0)
+
+
+def simulated_row(validation: Validation, index: int, solution: int) -> StateRow:
+    check = validation.solutions[solution]
+    return StateRow(
+        validation.states[index],
+        solution + 1,
+        float(check.lower[index]),
+        float(validation.upper[index]),
+        int(check.satisfied[index]),
+        int(check.undecided[index]),
+        check.interval[index],
+    )
+
+
+def best_rows(bounds: Bounds, validation: Validation) -> list[StateRow]:
+    """The simulated states, and then the worst of the other initial states."""
+    rows = [simulated_row(validation, index, best) for index, best in enumerate(best_solutions(validation))]
+    given = bounds.record.problem.initial_states
+    others = given[~(given[:, None] == validation.states).all(axis=2).any(axis=1)]
+    if len(others):
+        lower = np.array([bounds.lower(branch, others) for branch in bounds.record.branches])
+        upper = bounds.upper(others)
+        for index in np.argsort(lower.max(axis=0), kind="stable")[:_MOST_UNSIMULATED]:
+            best = int(lower[:, index].argmax())
+            rows.append(StateRow(others[index], best + 1, float(lower[best, index]), float(upper[index])))
+    return rows
+
+
+def guarantee(rows: list[StateRow], initial_count: int) -> tuple[str, str]:
+    """Where the headline guarantee holds, and its probability."""
+    if not initial_count:
+        best = max(rows, key=lambda row: row.lower)
+        return f"the sample state {state_text(best.state)}", lower_text(best.lower)
+    least = lower_text(min(row.lower for row in rows))
+    if initial_count == 1:
+        return f"the initial state {state_text(rows[0].state)}", least
+    return f"each of the {initial_count:,} initial states", least
+
+
+def reasons_for_poor_bounds(bounds: Bounds, states: Array) -> dict[str, list[str]]:
+    """Each reason once, with the states that it applies to."""
+    reasons: dict[str, list[str]] = {}
+    for state in states:
+        for reason in explain(bounds, state[None]):
+            reasons.setdefault(reason, []).append(state_text(state))
+    return reasons

@@ -1,0 +1,43 @@
+"""The page that lists every problem and study in a results folder."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from epsdelta.report.numbers import gap_text, lower_text
+from epsdelta.report.pages import write_page
+
+
+def write_index(summaries: Sequence[Mapping[str, Any]], path: Path, studies: Sequence[str] = ()) -> None:
+    """``summaries`` are parsed ``summary.json`` documents. A failed one needs only a name and a status."""
+    write_page(
+        "index.html",
+        path,
+        rows=[_row(summary) for summary in summaries],
+        studies=[(name, f"studies/{_link(name)}") for name in studies],
+    )
+
+
+def _link(name: str) -> str:
+    return quote(os.fsencode(name), safe="")
+
+
+def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
+    lower, upper = summary.get("lower_bound") or [], summary.get("upper_bound") or []
+    extremes = dict.fromkeys(map(lower_text, (min(lower), max(lower)) if lower else ()))
+    widest = max(zip(lower, upper, strict=False), key=lambda pair: pair[1] - pair[0], default=None)
+    return {
+        **{key: summary.get(key) for key in ("problem", "status", "description", "formula", "stop")},
+        **{key: summary.get(key) or [] for key in ("failures", "notes", "solutions")},
+        # A problem that failed before it had a solution has no report.
+        "link": f"{_link(summary['problem'])}/report.html" if summary.get("solutions") else None,
+        "lower": " to ".join(extremes),
+        "gap": gap_text(*widest) if widest else "",
+        "cells": _cells_text(summary.get("cells")),
+    }
+
+
+def _cells_text(cells: int | Sequence[int] | None) -> str:
+    return " × ".join(f"{count:,}" for count in ([cells] if isinstance(cells, int) else cells or ()))

@@ -1,0 +1,30 @@
+"""Templates to HTML files."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from epsdelta.report import numbers
+from epsdelta.storage.atomic import write_text
+
+
+def write_page(template: str, path: Path, **values: Any) -> None:
+    environment = Environment(
+        loader=PackageLoader("epsdelta.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "down": numbers.lower_text,
+        "up": numbers.upper_text,
+        "deviation": numbers.deviation_text,
+        "state": numbers.state_text,
+        "thousands": "{:,.0f}".format,
+    }
+    environment.globals |= {"gap": numbers.gap_text, "pair": numbers.pair_text}
+    page = environment.get_template(template).render(values)
+    # A file name that is not UTF-8 arrives with lone surrogates, which cannot be written.
+    write_text(path, page.encode(errors="replace").decode())

@@ -1,0 +1,60 @@
+"""Regions drawn on axes, with their names."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from epsdelta.geometry import Box, Region
+from epsdelta.report.canvas import INK, MUTED, shorten
+from epsdelta.report.views import visible_intervals, visible_polygons
+
+_NAME_LENGTH = 20
+_NAME_BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+_BAND_COLOURS = ("#8fb8de", "#e8b98a", "#9fd0b0", "#d3aed0", "#d9d28a")
+# Above this many, the names of neighbouring bands would overlap unless they run along the bands.
+_FEW_BANDS = 4
+
+
+def draw_outlines(axes: Axes, regions: Mapping[str, Region], window: Box) -> None:
+    for name, region in regions.items():
+        if not (polygons := visible_polygons(region, window)):
+            continue
+        # Two strokes, so that an edge shows on dark and on light colours.
+        for edge, width in (("white", 2.2), (INK, 0.9)):
+            outlines = PolyCollection(
+                polygons, facecolors="none", edgecolors=edge, linewidths=width, zorder=2
+            )
+            axes.add_collection(outlines, autolim=False)
+        largest = max(polygons, key=lambda corners: np.ptp(corners, axis=0).prod())
+        x, y = largest.mean(axis=0)
+        # Above the middle, where an initial state often is.
+        y += 0.25 * np.ptp(largest[:, 1])
+        _name(axes, name, x, y, ha="center", va="center", fontsize=8.5 if len(regions) <= _FEW_BANDS else 7)
+
+
+def draw_bands(axes: Axes, regions: Mapping[str, Region], upright: bool) -> None:
+    """Regions of the horizontal coordinate as upright bands, or of the vertical one as level bands."""
+    low, high = axes.get_xlim() if upright else axes.get_ylim()
+    for index, (name, region) in enumerate(regions.items()):
+        if not (intervals := visible_intervals(region, low, high)):
+            continue
+        for start, end in intervals:
+            (axes.axvspan if upright else axes.axhspan)(
+                start, end, color=_BAND_COLOURS[index % len(_BAND_COLOURS)], alpha=0.3, lw=0.8, zorder=0
+            )
+        middle = sum(max(intervals, key=lambda ends: ends[1] - ends[0])) / 2
+        if upright:
+            rotation = 0 if len(regions) <= _FEW_BANDS else 90
+            transform = axes.get_xaxis_transform()
+            _name(axes, name, middle, 0.985, ha="center", va="top", rotation=rotation, transform=transform)
+        else:
+            transform = axes.get_yaxis_transform()
+            _name(axes, name, 0.99, middle, ha="right", va="center", color=MUTED, transform=transform)
+    (axes.set_xlim if upright else axes.set_ylim)(low, high)
+
+
+def _name(axes: Axes, name: str, x: float, y: float, **placement: object) -> None:
+    label = axes.text(x, y, shorten(name, _NAME_LENGTH), bbox=_NAME_BOX, zorder=6, clip_on=True)
+    label.set(in_layout=False, **placement)
