@@ -1,6 +1,5 @@
 """The stages in order, for a problem with no setting left open. The workflow runs the same functions."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from epsdelta.abstraction.dynamics import cell_dynamics
@@ -9,14 +8,13 @@ from epsdelta.abstraction.model import abstract_model
 from epsdelta.abstraction.relation import Reduction, Relation, compose_relations, gridded_system
 from epsdelta.errors import InfeasibleError
 from epsdelta.logic.automaton import Automaton
-from epsdelta.model import LinearSystem
+from epsdelta.pipeline.collect import collect_record
 from epsdelta.pipeline.limits import check_size
+from epsdelta.pipeline.relate import relate_grid
 from epsdelta.problem import Problem
 from epsdelta.record import Branch, Choice, Record, regions_of
-from epsdelta.settings import ReductionSettings, RelationRequest
-from epsdelta.similarity.relation import Ellipsoid
+from epsdelta.settings import ReductionSettings
 from epsdelta.synthesis.solve import bound_above, synthesize_strategy
-from epsdelta.synthesis.values import Ceiling
 
 
 def reduce_problem(problem: Problem, automaton: Automaton) -> Reduction | None:
@@ -31,36 +29,6 @@ def reduce_problem(problem: Problem, automaton: Automaton) -> Reduction | None:
     return Reduction(
         model, quantify_reduction(problem.model, model, regions, problem.initial_states, settings)
     )
-
-
-def relate_grid(system: LinearSystem, grid: Grid, request: RelationRequest) -> Ellipsoid | None:
-    """The requested ellipsoid between the gridded ``system`` and its grid. The cell relation needs none."""
-    if request.is_cell:
-        return None
-    from epsdelta.similarity.grid_relation import quantify_grid  # CVXPY is slow to import
-
-    dynamics = cell_dynamics(system, grid)
-    return quantify_grid(dynamics.system, dynamics.cell_half_widths, request)
-
-
-def collect_record(
-    choice: Choice,
-    automaton: Automaton,
-    grid: Grid,
-    outcomes: Sequence[Branch | str],
-    ceiling: Ceiling | None,
-) -> Record:
-    """``outcomes`` holds, per requested relation, its branch or the reason that it has none."""
-    requests = choice.problem.settings.relations or ()
-    failures = tuple(
-        f"{request}: {outcome}"
-        for request, outcome in zip(requests, outcomes, strict=True)
-        if isinstance(outcome, str)
-    )
-    branches = tuple(outcome for outcome in outcomes if isinstance(outcome, Branch))
-    if not branches:
-        raise InfeasibleError("\n".join(failures))
-    return Record(choice, automaton, grid, branches, ceiling, failures)
 
 
 def solve_below(problem: Problem, automaton: Automaton, reduction: Reduction | None) -> Record:
