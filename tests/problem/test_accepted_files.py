@@ -56,6 +56,7 @@ def test_json(load, parking, indent):
         (FORMULA, "  # comment\n\n  !taken U park"),
         (FORMULA, ">\n  !taken\n  U park"),
         (FORMULA, "not taken U 'park'"),
+        (FORMULA, "'¬taken U park'"),
         (FORMULA, "“¬taken U park”"),
         ("description", "%YAML 1.1\n---\ndescription"),
         ("", "grid:\nbound: Tight\n---\n"),
@@ -70,6 +71,11 @@ def test_region_names_are_text(load, edited, name):
     problem = load(edited("taken", name), "café 1.yaml")
     assert (problem.name, problem.formula) == ("café 1", f"!{name} U park")
     assert set(problem.regions) == {name, "park"}
+
+
+@pytest.mark.parametrize("formula", ["'my bay' U park", '"my bay" U park'])
+def test_a_formula_may_start_with_a_quoted_name(load, edited, formula):
+    assert load(edited(FORMULA, formula).replace("taken", "my bay")).formula == '"my bay" U park'
 
 
 def test_anchors_and_merges(load, edited):

@@ -1,5 +1,6 @@
 import io
 import random
+import struct
 
 import numpy as np
 import pytest
@@ -60,6 +61,12 @@ def test_named_variables_and_matlab_vectors(read):
         ("m.mat", saved(savemat, {"C": {"gain": 1}}), "", "struct"),
         ("m.mat", saved(savemat, {"C": MATRIX * 1j}), "", "real numbers"),
         ("m.mat", BINARY_FILES["packed.MAT"][:-9], "", "damaged"),
+        (
+            "m.mat",
+            BINARY_FILES["sparse.mat"].replace(struct.pack("3i", 0, 2, 4), struct.pack("3i", 0, 2, 0)),
+            "",
+            "damaged",
+        ),
         ("m.npy", saved(np.save, np.array([{}])), "", "pickle"),
         ("m.npz", saved(np.savez, C=np.array([{}])), "", "pickle"),
         ("m.npy", saved(np.save, np.zeros((2, 2, 2))), "", "3 dimensions"),

@@ -49,17 +49,22 @@ def _build(tree: Node, path: Path) -> Problem:
 
 
 def load_problems(paths: Iterable[str | os.PathLike[str]]) -> list[Problem]:
-    """Read several problems, in order. Their results must not share a folder on any file system."""
-    problems = []
+    """Read several problems with distinct names, in order."""
+    paths = list(paths)
+    problems = [load_problem(path) for path in paths]
+    check_distinct_names(paths)
+    return problems
+
+
+def check_distinct_names(paths: Iterable[str | os.PathLike[str]]) -> None:
+    """The results of problem files must not share a folder on any file system."""
     sources: dict[str, str | os.PathLike[str]] = {}
     for path in paths:
-        problem = load_problem(path)
-        folder = unicodedata.normalize("NFC", problem.name).casefold()
+        name = Path(path).stem
+        folder = unicodedata.normalize("NFC", name).casefold()
         if folder in sources:
             raise ProblemError(
-                f"{sources[folder]} and {path}: two problems have the same name, `{problem.name}`, so their "
+                f"{sources[folder]} and {path}: two problems have the same name, `{name}`, so their "
                 "results would share a folder. Rename one of the files, or give it only once"
             )
         sources[folder] = path
-        problems.append(problem)
-    return problems

@@ -55,6 +55,8 @@ def read_mat(content: bytes, choose: Callable[[list[str]], str]) -> Any:
     if hasattr(matrix, "tocsc"):
         matrix = matrix.tocsc()
         matrix.check_format()
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():  # which that skips where the last one is 0
+            raise ValueError("the columns' starts are out of order")
     return matrix
 
 

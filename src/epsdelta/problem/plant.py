@@ -29,11 +29,11 @@ def read_plant(section: ModelSection) -> Plant:
     order = _dimension(len(A), "state", "A")
     per_state = f"one per state; A is {order} x {order}"
     B, inputs = _read_control(section, order, per_state)
-    C = np.eye(order)
+    C: Array = np.eye(order)
     if section.C is not None:
         C = section.C.matrix(("model", "C"), None, order, per_state)
         _dimension(len(C), "output", "C")
-    offset = np.zeros(order)
+    offset: Array = np.zeros(order)
     if section.offset is not None:
         offset = section.offset.vector(("model", "offset"), order, per_state)
     Bw, mean, covariance = _read_noise(section, order, per_state)
@@ -99,7 +99,8 @@ def _read_control(section: ModelSection, order: int, per_state: str) -> tuple[Ar
 def _read_noise(section: ModelSection, order: int, per_state: str) -> tuple[Array, Array, Array]:
     noise = section.noise or NoiseSection.model_construct()
     key = ("model", "noise", "covariance")
-    Bw, meaning = np.eye(order), f"{per_state}, and there is no Bw"
+    Bw: Array = np.eye(order)
+    meaning = f"{per_state}, and there is no Bw"
     if section.Bw is not None and section.Bw.is_empty:
         Bw, meaning = np.zeros((order, 1)), "Bw is empty"
     elif section.Bw is not None:
@@ -109,7 +110,8 @@ def _read_noise(section: ModelSection, order: int, per_state: str) -> tuple[Arra
         Bw = section.Bw.matrix(("model", "Bw"), order, columns, per_state)
         meaning = f"one per noise source; Bw has {counted(Bw.shape[1], 'column')}"
     sources = _dimension(Bw.shape[1], "noise source", "Bw")
-    mean, covariance = np.zeros(sources), np.eye(sources)
+    mean: Array = np.zeros(sources)
+    covariance: Array = np.eye(sources)
     if noise.mean is not None:
         mean = noise.mean.vector(("model", "noise", "mean"), sources, meaning)
     if noise.covariance is not None:

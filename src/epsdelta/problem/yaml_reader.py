@@ -20,7 +20,7 @@ from epsdelta.problem.refusal import Key, Refusal, shorten
 _SHIELD = "\ufdd0"
 _UNQUOTED_FORMULA = re.compile(
     r"""(\bformula["']?[ ]*:(?:[ ]+|(?:[ ]+\#.*|[ ]*)\n(?:[ ]*(?:\#.*)?\n)*[ ]+))
-        (?=!(?!!str\s)|\[\]|"[^"\n]*"[ ]*[U&|-])""",
+        (?=!(?!!str\s)|\[\]|(?:"[^"\n]*"|'[^'\n]*')[ ]*[U&|-])""",
     re.VERBOSE,
 )
 _NULLS = ("", "~", "null", "Null", "NULL")
