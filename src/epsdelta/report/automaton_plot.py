@@ -65,7 +65,7 @@ def plot_automaton(automaton: Automaton, transitions: list[Transition]) -> Figur
         fits = len(edge.guard) <= min(_LONGEST_LABEL, 15 * room)
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
         label = edge.guard if fits else f"[{number}]"
-        axes.text(*middle, label, ha="center", va="center", fontsize=8, bbox=box, zorder=4)
+        axes.text(middle[0], middle[1], label, ha="center", va="center", fontsize=8, bbox=box, zorder=4)
         heights.append(middle[1])
     for state, place in places.items():
         _draw_state(axes, state, place)
@@ -125,4 +125,4 @@ def _draw_state(axes: Axes, state: int, place: Array) -> None:
     for radius in (_RADIUS, _RADIUS - 0.035)[: 2 if state == ACCEPT else 1]:
         fill = _FILLS.get(state, "#eef2f7")
         axes.add_patch(Circle(tuple(place), radius, facecolor=fill, edgecolor=INK, lw=0.9, zorder=2))
-    axes.text(*place, state_name(state), ha="center", va="center", fontsize=8, zorder=3)
+    axes.text(place[0], place[1], state_name(state), ha="center", va="center", fontsize=8, zorder=3)

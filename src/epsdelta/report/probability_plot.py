@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -15,14 +16,16 @@ from epsdelta.report.canvas import INK, WIDTH, colour, panels
 from epsdelta.report.findings import best_solutions
 from epsdelta.report.numbers import pair_text
 from epsdelta.report.region_marks import draw_bands, draw_outlines
+from epsdelta.report.run_plot import drawable, runs_per_state
 from epsdelta.report.views import View, views_through
 
 Bound = Callable[[Array], Array]
 
 _LINE_SAMPLES, _MAP_SAMPLES = 2000, 260
 _MOST_CURVES, _MOST_MAPS, _MOST_SLICED = 6, 5, 3
-_RUNS_PER_STATE, _MOST_RUNS = 2, 12
-_RUN_COLOUR = "#d6336c"
+# Good bounds crowd near 1. This power gives them more of the colours.
+_COLOUR_STRETCH = 2.5
+_COLOUR_TICKS = (0, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
 
 
 def plot_probability(bounds: Bounds, validation: Validation) -> Figure:
@@ -41,7 +44,7 @@ def plot_probability(bounds: Bounds, validation: Validation) -> Figure:
     for axes, (view, title, bound) in zip(grid, maps, strict=True):
         image = _draw_map(axes, bounds, view, bound, marked)
         axes.set_title(title if columns <= 2 else title.replace(", (ε", "\n(ε"))
-    figure.colorbar(image, ax=grid, label="probability", aspect=18 * -(-len(maps) // columns), pad=0.02)
+    _add_colour_bar(figure, image, grid, "probability", 18 * -(-len(maps) // columns))
     return figure
 
 
@@ -52,13 +55,13 @@ def plot_runs_on_map(bounds: Bounds, validation: Validation) -> Figure | None:
     figure, (axes,) = panels(1, 1, 5.0, 0.66 * WIDTH)
     (view,) = views_through(bounds, validation.states[0])
     image = _draw_map(axes, bounds, view, bounds.best_lower, validation.states)
-    per_state = max(_RUNS_PER_STATE, _MOST_RUNS // (2 * len(validation.states)))
     for index, best in enumerate(best_solutions(validation)):
-        for run in validation.solutions[best].trajectories[index, :per_state]:
-            path = view.window.clip(run[np.isfinite(run).all(axis=1)])
-            axes.plot(*path.T, color="white", lw=2.4, alpha=0.7, zorder=3)
-            axes.plot(*path.T, color=_RUN_COLOUR, lw=1.1, marker="o", ms=4, markevery=[-1], zorder=4)
-    figure.colorbar(image, ax=axes, label="guaranteed probability", aspect=28, pad=0.02)
+        for run in drawable(validation.solutions[best].trajectories[index, : runs_per_state(validation)]):
+            path = run[np.isfinite(run).all(axis=1)]
+            axes.plot(*path.T, color="white", lw=2.4, alpha=0.55, zorder=3)
+            axes.plot(*path.T, ".-", color=INK, lw=0.9, ms=3, zorder=3)
+            axes.plot(*path[-1:].T, "o", color=colour(index), mec=INK, ms=6.5, zorder=4)
+    _add_colour_bar(figure, image, [axes], "guaranteed probability", 28)
     return figure
 
 
@@ -106,6 +109,10 @@ def _plot_curves(bounds: Bounds, validation: Validation, view: View) -> Figure:
     return figure
 
 
+def _add_colour_bar(figure: Figure, image: AxesImage, beside: list[Axes], label: str, aspect: int) -> None:
+    figure.colorbar(image, ax=beside, label=label, aspect=aspect, pad=0.02, ticks=_COLOUR_TICKS, format="%g")
+
+
 def _draw_map(axes: Axes, bounds: Bounds, view: View, bound: Bound, marked: Array) -> AxesImage:
     (left, bottom), (right, top) = view.window.lower, view.window.upper
     shares = (np.arange(_MAP_SAMPLES) + 0.5) / _MAP_SAMPLES
@@ -117,12 +124,12 @@ def _draw_map(axes: Axes, bounds: Bounds, view: View, bound: Bound, marked: Arra
         origin="lower",
         aspect="auto",
         interpolation="nearest",
-        vmin=0,
-        vmax=1,
+        norm=PowerNorm(_COLOUR_STRETCH, 0, 1),
     )
     draw_outlines(axes, _regions(bounds, view), view.window)
     starts = bounds.gridded_states(marked)[0][:, view.axes]
     axes.plot(*starts.T, "o", color=INK, mfc="white", ms=5.5, zorder=5)
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=view.names[0], ylabel=view.names[1])
+    axes.spines[:].set_visible(True)
     axes.locator_params(nbins=6)
     return image

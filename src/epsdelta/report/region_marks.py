@@ -44,14 +44,32 @@ def draw_bands(axes: Axes, regions: Mapping[str, Region], upright: bool) -> None
             (axes.axvspan if upright else axes.axhspan)(
                 start, end, color=_BAND_COLOURS[index % len(_BAND_COLOURS)], alpha=0.3, lw=0.8, zorder=0
             )
-        middle = sum(max(intervals, key=lambda ends: ends[1] - ends[0])) / 2
+        start, end = max(intervals, key=lambda ends: ends[1] - ends[0])
         if upright:
             rotation = 0 if len(regions) <= _FEW_BANDS else 90
             transform = axes.get_xaxis_transform()
-            _name(axes, name, middle, 0.985, ha="center", va="top", rotation=rotation, transform=transform)
+            _name(
+                axes,
+                name,
+                (start + end) / 2,
+                0.985,
+                ha="center",
+                va="top",
+                rotation=rotation,
+                transform=transform,
+            )
         else:
             transform = axes.get_yaxis_transform()
-            _name(axes, name, 0.99, middle, ha="right", va="center", color=MUTED, transform=transform)
+            _name(
+                axes,
+                name,
+                0.99,
+                start + 0.8 * (end - start),
+                ha="right",
+                va="center",
+                color=MUTED,
+                transform=transform,
+            )
     (axes.set_xlim if upright else axes.set_ylim)(low, high)
 
 

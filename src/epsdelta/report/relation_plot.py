@@ -49,9 +49,14 @@ def _draw_sweeps(axes: Axes, ellipsoids: list[Ellipsoid], seeks_delta: bool) -> 
         values = sweep.delta if seeks_delta else sweep.epsilon
         axes.plot(sweep.contraction, values, ".-", color=colour(index), lw=1.1, ms=4, label=label)
         axes.plot(ellipsoid.contraction, value, "o", color=colour(index), mec=INK, ms=7, zorder=3)
-    if 0 < _SHOWN_RANGE * max(chosen) < axes.get_ylim()[1]:
-        axes.set_ylim(-0.05 * max(chosen), _SHOWN_RANGE * max(chosen))
-    axes.set(xlim=(-0.02, 1.02), xlabel="contraction λ", ylabel="δ" if seeks_delta else "ε")
+        failed = sweep.contraction[np.isnan(values)]
+        along_the_axis = axes.get_xaxis_transform()
+        axes.plot(
+            failed, np.full(len(failed), 0.02), "x", color=colour(index), ms=4, transform=along_the_axis
+        )
+    if top := min(_SHOWN_RANGE * max(chosen), 1.3 * axes.get_ylim()[1]):
+        axes.set_ylim(-0.06 * top, top)
+    axes.set(xlabel="contraction λ", ylabel="δ" if seeks_delta else "ε")
     axes.grid(lw=0.4, alpha=0.5)
     if len(ellipsoids) <= _MOST_NAMED:
         axes.legend(fontsize=8, frameon=True, edgecolor="none")

@@ -13,31 +13,49 @@ from epsdelta.report.canvas import ALARM, colour, component_name, panels, shorte
 from epsdelta.report.findings import best_solutions
 from epsdelta.report.numbers import state_text
 from epsdelta.report.region_marks import draw_bands
+from epsdelta.report.views import visible_intervals
 
 MOST_OUTPUTS, MOST_INPUTS = 6, 4
-_MOST_STATES, _MOST_RUNS = 6, 15
+_MOST_STATES = 6
+# Longer runs are cut here, or at the median length, so that one straggler does not crowd the rest.
+_USUAL_STEPS = 60
+# The edge of a region is brought into view from this far away, in units of the runs' own spread.
+_EDGE_REACH = 4.0
 # An unstable run without a guarantee can grow until matplotlib's arithmetic overflows.
 _LARGEST_DRAWN = 1e100
+
+
+def runs_per_state(validation: Validation) -> int:
+    """About six runs in all stay legible."""
+    return max(1, _MOST_STATES // len(validation.states))
+
+
+def drawable(states: Array) -> Array:
+    return np.where(np.abs(states) < _LARGEST_DRAWN, states, np.nan)
 
 
 def plot_runs(record: Record, validation: Validation) -> Figure | None:
     """There is no figure if every run is decided at t = 0."""
     model, best = record.problem.model, best_solutions(validation)[:_MOST_STATES]
-    checks, per_state = [validation.solutions[number] for number in best], _MOST_RUNS // len(best)
+    checks, per_state = [validation.solutions[number] for number in best], runs_per_state(validation)
     states = [check.trajectories[index, :per_state] for index, check in enumerate(checks)]
     inputs = [check.inputs[index, :per_state] for index, check in enumerate(checks)]
-    if not any(np.isfinite(runs[:, 1:]).any() for runs in states):
+    lengths = np.concatenate([np.isfinite(runs[..., 0]).sum(axis=1) for runs in states])
+    if lengths.max() <= 1:
         return None
-    outputs = [np.where(np.abs(runs) < _LARGEST_DRAWN, runs, np.nan) @ model.C.T for runs in states]
+    end = max(_USUAL_STEPS + 1, int(np.median(lengths)))
+    outputs = [drawable(runs[:, :end]) @ model.C.T for runs in states]
     output_count, input_count = min(len(model.C), MOST_OUTPUTS), min(model.B.shape[1], MOST_INPUTS)
     count = output_count + input_count
     figure, grid = panels(count, 3 if count in (3, 5, 6, 9) else 2, 3.2 if count <= 3 else 2.5)
     for axis, axes in enumerate(grid[:output_count]):
         _draw_runs(axes, [runs[..., axis] for runs in outputs], "default")
         axes.set_title(f"output {component_name('y', axis, len(model.C))}")
-        draw_bands(axes, _regions_along(record, axis), upright=False)
+        regions = _regions_along(record, axis)
+        _show_near_edges(axes, regions)
+        draw_bands(axes, regions, upright=False)
     for axis, axes in enumerate(grid[output_count:]):
-        _draw_runs(axes, [_held(runs[..., axis]) for runs in inputs], "steps-post")
+        _draw_runs(axes, [_held(runs[:, :end, axis]) for runs in inputs], "steps-post")
         axes.set_title(f"input {component_name('u', axis, model.B.shape[1])}")
         for limit in (model.inputs.lower[axis], model.inputs.upper[axis]):
             axes.axhline(limit, color=ALARM, ls="--", lw=1, zorder=1)
@@ -62,6 +80,15 @@ def _draw_runs(axes: Axes, runs_by_state: list[Array], drawstyle: str) -> None:
     axes.set_xlabel("step")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.margins(x=0.01, y=0.12)
+
+
+def _show_near_edges(axes: Axes, regions: dict[str, Region]) -> None:
+    low, high = axes.get_ylim()
+    least, greatest = low - _EDGE_REACH * (high - low), high + _EDGE_REACH * (high - low)
+    for region in regions.values():
+        ends = np.ravel(visible_intervals(region, least, greatest))
+        axes.update_datalim([(0, end) for end in ends if least < end < greatest])
+    axes.autoscale_view()
 
 
 def _regions_along(record: Record, axis: int) -> dict[str, Region]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ def _draw(table: pd.DataFrame, varied: list[str]) -> Figure:
     keys = []
     for index, (name, rows) in enumerate(results[solved].groupby("line", sort=False)):
         line = rows.drop(columns="line").groupby("position").min()
-        look = {"color": colour(index), "marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5, "lw": 1.3}
+        look: dict[str, Any] = {"color": colour(index), "marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5}
         keys += bounds.plot(line.index, line["lower_bound"], label=shorten(name, 48) or "lower bound", **look)
         bounds.plot(line.index, line["upper_bound"], "_--", color=colour(index), lw=0.9)
         pairs.plot(line["epsilon"], line["delta"], **look)
@@ -66,7 +67,7 @@ def _lay_axis(axes: Axes, values: pd.Series) -> pd.Series:
         return numbers
     places, names = pd.factorize(values.map(_text))
     labels = [shorten(name, 24) for name in names]
-    slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
     axes.set_xticks(range(len(labels)), labels, **slant)
     return pd.Series(places, index=values.index)
 

@@ -9,7 +9,6 @@ from epsdelta.geometry import Array, Box, Polytope, Region
 from epsdelta.report.canvas import component_name
 
 _MOST_PLANES = 4
-_MARGIN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,12 @@ def views_through(bounds: Bounds, state: Array) -> list[View]:
         planes = [list(range(order))]
     else:
         planes = [sorted([axis, (axis + 1) % order]) for axis in range(min(order, _MOST_PLANES))]
-    anchor, margin = bounds.gridded_states(state[None])[0][0], 2 * _MARGIN * extent.half_widths
+    anchor = bounds.gridded_states(state[None])[0][0]
     views = []
     for axes in planes:
         held = anchor.copy()
         held[axes] = 0
-        window = Box((extent.lower - margin)[axes], (extent.upper + margin)[axes])
+        window = Box(extent.lower[axes], extent.upper[axes])
         names = [component_name(symbol, axis, order) for axis in axes]
         views.append(View(axes, names, window, origin + lift @ held, lift[:, axes]))
     return views
