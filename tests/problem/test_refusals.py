@@ -3,7 +3,7 @@ import os
 import pytest
 
 from epsdelta.errors import ProblemError
-from epsdelta.problem import load_problem, load_problems
+from epsdelta.problem import check_distinct_names, load_problem
 
 A = "[[0.9, 0], [0, 0.8]]"
 PARK = "{lower: [4, -4], upper: [10, 0]}"
@@ -135,10 +135,8 @@ def test_a_pipe_is_not_waited_for(tmp_path):
         load_problem(tmp_path / "pipe.yaml")
 
 
-def test_two_problems_with_one_name(tmp_path, parking):
+def test_two_problems_with_one_name(tmp_path):
     paths = [tmp_path / name for name in ("b.yaml", "a.yaml", "B.yml")]
-    for path in paths:
-        path.write_text(parking, encoding="utf-8")
-    assert [problem.name for problem in load_problems(paths[:2])] == ["b", "a"]
+    check_distinct_names(paths[:2])
     with pytest.raises(ProblemError, match=r"b\.yaml and .*B\.yml: two problems have the same name"):
-        load_problems(paths)
+        check_distinct_names(paths)

@@ -48,14 +48,6 @@ def _build(tree: Node, path: Path) -> Problem:
     return problem
 
 
-def load_problems(paths: Iterable[str | os.PathLike[str]]) -> list[Problem]:
-    """Read several problems with distinct names, in order."""
-    paths = list(paths)
-    problems = [load_problem(path) for path in paths]
-    check_distinct_names(paths)
-    return problems
-
-
 def check_distinct_names(paths: Iterable[str | os.PathLike[str]]) -> None:
     """The results of problem files must not share a folder on any file system."""
     sources: dict[str, str | os.PathLike[str]] = {}
