@@ -39,6 +39,10 @@ def test_text_values_label_the_axis_as_they_are(draw):
     assert [label.get_text() for label in axes.get_xticklabels()] == [r"$\bad{$", "F größe", "[1, 2]"]
 
 
+def test_an_empty_table_gives_an_empty_plot(draw):
+    assert lines(draw({"bound": []}, [])) == {}
+
+
 def test_a_study_that_failed_throughout_over_a_wide_range(draw):
     axes = draw({"relation.delta": [1e-6, 0.1]}, [np.nan, np.nan])
     assert axes.get_xscale() == "log" and lines(axes) == {"no solution": [[1e-6, 0], [0.1, 0]]}

@@ -13,7 +13,7 @@ from epsdelta.report.views import visible_intervals, visible_polygons
 _NAME_LENGTH = 20
 _NAME_BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 _BAND_COLOURS = ("#8fb8de", "#e8b98a", "#9fd0b0", "#d3aed0", "#d9d28a")
-# Above this many, the names of neighbouring bands would overlap unless they run along the bands.
+# Above this many, the names of neighbouring bands would overlap unless they are turned or staggered.
 _FEW_BANDS = 4
 
 
@@ -28,9 +28,9 @@ def draw_outlines(axes: Axes, regions: Mapping[str, Region], window: Box) -> Non
             )
             axes.add_collection(outlines, autolim=False)
         largest = max(polygons, key=lambda corners: np.ptp(corners, axis=0).prod())
-        x, y = largest.mean(axis=0)
+        top = largest[largest[:, 1] >= largest[:, 1].max() - 0.01 * np.ptp(largest[:, 1])]
         # Above the middle, where an initial state often is.
-        y += 0.25 * np.ptp(largest[:, 1])
+        x, y = 0.6 * largest.mean(axis=0) + 0.4 * top.mean(axis=0)
         _name(axes, name, x, y, ha="center", va="center", fontsize=8.5 if len(regions) <= _FEW_BANDS else 7)
 
 
@@ -60,10 +60,11 @@ def draw_bands(axes: Axes, regions: Mapping[str, Region], upright: bool) -> None
             )
         else:
             transform = axes.get_yaxis_transform()
+            x = 0.99 - 0.2 * (index % _FEW_BANDS) * (len(regions) > _FEW_BANDS)
             _name(
                 axes,
                 name,
-                0.99,
+                x,
                 start + 0.8 * (end - start),
                 ha="right",
                 va="center",
