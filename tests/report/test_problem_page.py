@@ -130,14 +130,18 @@ def test_three_states_without_inputs_are_sliced(report):
     assert figures == {"probability", "trajectories", "automaton"}
 
 
-def test_a_reduced_model_is_drawn_over_its_reduced_state(report):
+def test_a_reduced_model_beside_published_figures(report):
     model = LINE["model"] | {
         "A": [[0.8, 0.02], [0, 0.3]],
         "B": [[0.5], [0]],
         "Bw": [[0.3], [0]],
         "C": [[1, 0]],
     }
-    page, figures = report(*solved(model=model, initial_states=[[0, 0]], reduction={"order": 1}))
+    published = {"source": "<Smith>", "epsilon": 0.35, "delta": 0, "grid_epsilon": 0.1, "megabytes": 3060}
+    result = solved(model=model, initial_states=[[0, 0]], reduction={"order": 1}, published=published)
+    page, figures = report(*result, [StageCost("all", 2, 150)])
+    assert page.row("Published") == ["Published: <Smith>", "–", "(0.1, –)", "(0.35, 0)", "–", "–", "3,060"]
+    assert page.row("This run")[-3:] == [page.row("(0, 0)")[1], "2.0", "150"]
     assert "reduced to 1" in page.text and "No upper bound is computed" in page.text
     assert "sweeps" in figures
 

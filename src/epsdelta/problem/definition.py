@@ -1,7 +1,7 @@
 """A validated, immutable problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -19,6 +19,7 @@ from epsdelta.problem.options import read_settings, settings_document
 from epsdelta.problem.plant import read_plant
 from epsdelta.problem.refusal import Refusal, describe_value, shorten, suggest
 from epsdelta.problem.regions import read_regions
+from epsdelta.problem.schema import PublishedSection
 from epsdelta.problem.structure import read_structure
 from epsdelta.problem.systems import expand_system
 from epsdelta.settings import Settings
@@ -41,6 +42,8 @@ class Problem:
         The formula as understood, in its standard spelling.
     initial_states : array of shape (k, n)
         k may be 0.
+    published : tuple
+        Figures from elsewhere for the report, each with the file's keys as attributes.
     """
 
     name: str
@@ -50,6 +53,7 @@ class Problem:
     formula: str
     initial_states: Array
     settings: Settings
+    published: tuple[PublishedSection, ...]
     _document: dict[str, Any]
 
     def __init__(
@@ -65,6 +69,7 @@ class Problem:
         bound: str = "tight",
         refinement: Mapping[str, Any] | None = None,
         simulation: Mapping[str, Any] | None = None,
+        published: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         description: str = "",
         name: str = "problem",
     ) -> None:
@@ -80,6 +85,7 @@ class Problem:
             "bound": bound,
             "refinement": refinement,
             "simulation": simulation,
+            "published": published,
         }
         vars(self).update(vars(problem_from_document(document, name, Path())))
 
@@ -145,6 +151,8 @@ def problem_from_document(document: Any, name: str, folder: Path) -> Problem:
     formula = _read_formula(sections.formula, regions)
     initial_states = _read_initial_states(sections.initial_states, plant.system.order)
     settings = read_settings(sections, plant.system)
+    entries = sections.published
+    published = (entries,) if isinstance(entries, PublishedSection) else tuple(entries or ())
     canonical = {
         "description": sections.description or None,
         "model": plant.document,
@@ -152,6 +160,7 @@ def problem_from_document(document: Any, name: str, folder: Path) -> Problem:
         "formula": formula,
         "initial_states": initial_states if len(initial_states) else None,
         **settings_document(settings),
+        "published": [entry.model_dump(exclude_none=True) for entry in published] or None,
     }
     _freeze([plant.system, list(regions.values()), initial_states])
     problem = object.__new__(Problem)
@@ -163,6 +172,7 @@ def problem_from_document(document: Any, name: str, folder: Path) -> Problem:
         formula=formula,
         initial_states=initial_states,
         settings=settings,
+        published=published,
         _document={key: value for key, value in canonical.items() if value is not None},
     )
     return problem

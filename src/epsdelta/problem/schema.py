@@ -150,6 +150,23 @@ class SimulationSection(Section):
     seed: Integer = Field(SimulationSettings.seed, ge=0, lt=2**63, description="The random seed.")
 
 
+class PublishedSection(Section):
+    """Figures from elsewhere, which the report shows beside its own. They change no computation."""
+
+    model_config = ConfigDict(frozen=True)
+
+    source: Text = Field(description="Whose figures these are.")
+    epsilon: Number | None = Field(None, ge=0, description="The total epsilon.")
+    delta: Number | None = Field(None, ge=0, le=1, description="The total delta.")
+    reduction_epsilon: Number | None = Field(None, ge=0, description="The reduction's part of epsilon.")
+    reduction_delta: Number | None = Field(None, ge=0, le=1, description="The reduction's part of delta.")
+    grid_epsilon: Number | None = Field(None, ge=0, description="The grid's part of epsilon.")
+    grid_delta: Number | None = Field(None, ge=0, le=1, description="The grid's part of delta.")
+    probability: Number | None = Field(None, ge=0, le=1, description="The guaranteed probability.")
+    seconds: Number | None = Field(None, ge=0, description="The time for the whole problem.")
+    megabytes: Number | None = Field(None, ge=0, description="The memory for the whole problem.")
+
+
 RegionEntry = Annotated[
     Annotated[ShapeSection, Tag(ONE)] | Annotated[list[ShapeSection], Tag(MANY)], Discriminator(_one_or_many)
 ]
@@ -160,6 +177,10 @@ RelationEntry = Annotated[
 ReductionEntry = Annotated[
     Annotated[Literal["none"], BeforeValidator(_keyword), Tag(WORD)] | Annotated[ReductionSection, Tag(ONE)],
     Discriminator(_word_or_section),
+]
+PublishedEntry = Annotated[
+    Annotated[PublishedSection, Tag(ONE)] | Annotated[list[PublishedSection], Tag(MANY)],
+    Discriminator(_one_or_many),
 ]
 
 
@@ -179,6 +200,7 @@ class ProblemDocument(Section):
     bound: Annotated[Bound, BeforeValidator(_keyword)] | None = Field(None, description="Default: tight.")
     refinement: RefinementSection | None = None
     simulation: SimulationSection | None = None
+    published: PublishedEntry | None = None
 
 
 def json_schema() -> dict[str, Any]:

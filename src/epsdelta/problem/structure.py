@@ -90,6 +90,8 @@ def _explain(finding: ErrorDetails) -> Refusal:
 
 
 def _keys(section: Key) -> list[str]:
+    if section[:1] == ("published",):
+        return list(schema.PublishedSection.model_fields)
     is_shape = section[:1] == ("regions",) and (len(section) == 2 or isinstance(section[-1], int))
     return list(_SECTIONS.get(section, schema.ShapeSection if is_shape else FileReference).model_fields)
 
