@@ -80,6 +80,13 @@ def test_the_least_delta_meets_its_closed_form(case, epsilon):
         assert ellipsoid.delta == pytest.approx(exact, rel=1e-4, abs=1e-7)
 
 
+def test_both_directions_agree_on_a_badly_conditioned_chain():
+    noise = np.random.default_rng(0).standard_normal((3, 3))
+    case = linear(0.99 * np.eye(3) + 0.1 * np.eye(3, k=1), Bw=noise), np.array([0.01, 0.002, 0.05])
+    epsilon = quantify_grid(*case, RelationRequest(delta=0.001)).epsilon
+    assert quantify_grid(*case, RelationRequest(epsilon=epsilon)).delta == pytest.approx(0.001, rel=1e-3)
+
+
 def test_an_epsilon_below_the_cell_is_refused_with_the_least_one():
     with pytest.raises(InfeasibleError, match=r"least feasible epsilon is 0\.14143"):
         quantify_grid(*PARKING_2D, RelationRequest(epsilon=0.141, feedback=0))

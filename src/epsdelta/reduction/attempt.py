@@ -8,7 +8,8 @@ from scipy.special import expit, logit
 from epsdelta.geometry import Array, Box
 from epsdelta.model import LinearSystem
 from epsdelta.reduction.certificate import error_disturbance, total_delta
-from epsdelta.reduction.loops import Loops, cost_to_go, weighted_outputs
+from epsdelta.reduction.loops import Loops, weighted_outputs
+from epsdelta.reduction.lyapunov import best_proposal, lyapunov_set
 from epsdelta.reduction.merit import COMFORTABLE_WALL_SHARE, reach_loss
 from epsdelta.reduction.plant import Plant
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
@@ -16,17 +17,18 @@ from epsdelta.reduction.truncation import mass_outside, radius_leaving
 from epsdelta.similarity.coupling import radius_for
 from epsdelta.similarity.disturbance import Disturbance
 from epsdelta.similarity.goal import Confinement, Goal, Neighbourhood, Points
-from epsdelta.similarity.relation import Ellipsoid, Sweep
-from epsdelta.similarity.repair import Proposal, repair
+from epsdelta.similarity.repair import Proposal
 from epsdelta.similarity.sweep import Effort, sweep
 
-# A solve costs about the sixth power of the number of states.
+# A solve costs about the sixth power of the number of states in time, and the fourth in memory.
 _MOST_STATES_FOR_FULL_SWEEP = 14
-_MOST_STATES_FOR_LMI = 32
+_MOST_STATES_FOR_LMI = 22
 # Initial states lie this deep in S, so that their neighbours are related too.
 _START_DEPTH = 0.9
 # S is no thinner than this share of the states' scale and the outputs' tolerance.
 _THINNEST = 1e-3
+# Nor than this share of its own length, beyond which the check's rounding margins cost too much.
+_FLATTEST = 1e-4
 # The share of the outputs' tolerance that a full neighbourhood is worth.
 _NEIGHBOURHOOD_WORTH = 0.01
 
@@ -59,8 +61,14 @@ def attempt(setting: Setting, spending: Spending, states: Array) -> ReductionRel
     index = _best_loop(setting, disturbance, states)
     points = _points(setting, index, states)
     neighbourhood = _neighbourhood(setting, index)
-    guess = _lyapunov_guess(setting, index, disturbance, points.errors, neighbourhood.least)
+
+    def propose(loop: int) -> Proposal:
+        errors = initial_errors(setting, loop, states)[0] / _START_DEPTH
+        return lyapunov_set(setting.plant, setting.loops, loop, disturbance, errors, neighbourhood.least)
+
+    guess = propose(index)
     walls = setting.plant.walls / setting.plant.state_scale / COMFORTABLE_WALL_SHARE
+    conditioning = _FLATTEST**2 * np.diag(np.diag(guess.shape))
     goal = Goal(
         minimise="epsilon",
         outputs=system.C / setting.plant.targets.tolerance[:, None],
@@ -69,13 +77,14 @@ def attempt(setting: Setting, spending: Spending, states: Array) -> ReductionRel
         radius_limit=radius_for(spending.coupling),
         epsilon_limit=setting.epsilon or np.inf,
         points=points,
-        neighbourhood=neighbourhood,
+        neighbourhood=replace(neighbourhood, least=neighbourhood.least + conditioning),
         confinement=Confinement(walls, 0.1) if len(walls) else None,
     )
     ellipsoid = None
     if system.order <= _MOST_STATES_FOR_LMI:
         ellipsoid = sweep(system, disturbance, goal, guess, _effort(system.order, guess.contraction))
-    ellipsoid = ellipsoid or _prove_guess(system, disturbance, goal, guess)
+    if ellipsoid is None:
+        ellipsoid = best_proposal(system, disturbance, goal, map(propose, range(len(setting.loops.gain))))
     if ellipsoid is None:
         return None
     # The margin lets a check pass on a machine whose special functions round differently.
@@ -120,38 +129,8 @@ def _neighbourhood(setting: Setting, index: int) -> Neighbourhood:
     return Neighbourhood(least, errors @ errors.T, _NEIGHBOURHOOD_WORTH**2)
 
 
-def _lyapunov_guess(
-    setting: Setting, index: int, disturbance: Disturbance, errors: Array, least: Array
-) -> Proposal:
-    """The invariant set of one loop that holds ``errors``. It meets the LMI, but maybe not the limits."""
-    system, plant, loops, scale = setting.system, setting.plant, setting.loops, setting.plant.state_scale
-    contraction = float(loops.contraction[index])
-    lengths = loops.lengths([term / scale[:, None] for term in disturbance.terms])[index]
-    shares = lengths / lengths.sum() + 1e-6
-    shares /= shares.sum()
-    cover = sum(term @ term.T / share for term, share in zip(disturbance.terms, shares, strict=True))
-    source = (cover / (1 - contraction) + errors.T @ errors + least) / np.outer(scale, scale)
-    loop = (plant.A + plant.B @ loops.gain[index]) / np.sqrt(contraction)
-    # A share of the set's own size in every direction keeps it well enough conditioned to be checked.
-    source += 1e-9 * np.diag(np.diag(cost_to_go(loop.T, source)))
-    shape = cost_to_go(loop.T, source) * np.outer(scale, scale)
-    gain = np.zeros(system.B.T.shape)
-    gain[plant.free] = plant.input_scale[:, None] * loops.gain[index] / scale
-    return Proposal((shape + shape.T) / 2, gain, np.zeros(system.Bw.T.shape), contraction, shares)
-
-
 def _effort(order: int, contraction: float) -> Effort:
     """The guess's lambda is near the best, so the sweep stays around it."""
     full = order <= _MOST_STATES_FOR_FULL_SWEEP
     offsets = np.array([-1.5, -0.5, 0, 0.5, 1.5] if full else [0.0])
     return Effort(tuple(expit(logit(contraction) + offsets).tolist()), 0.03, 5 if full else 0)
-
-
-def _prove_guess(
-    system: LinearSystem, disturbance: Disturbance, goal: Goal, guess: Proposal
-) -> Ellipsoid | None:
-    ellipsoid = repair(system, disturbance, guess)
-    if ellipsoid is None or not goal.admits(ellipsoid):
-        return None
-    tried = (np.array([value]) for value in (guess.contraction, ellipsoid.epsilon, ellipsoid.delta))
-    return replace(ellipsoid, sweep=Sweep(*tried))

@@ -45,7 +45,7 @@ def needs_truncation(system: LinearSystem, reduced: ReducedModel) -> bool:
     """Whether ``Bw - P noise_map`` differs from zero in exact arithmetic: noise is unbounded."""
     if not np.allclose(reduced.P @ reduced.noise_map, system.Bw, rtol=1e-6, atol=0):
         return True
-    exact = np.frompyfunc(Fraction, 1, 1)
+    exact = np.vectorize(Fraction, otypes=[object])
     return bool((exact(reduced.P) @ exact(reduced.noise_map) != exact(system.Bw)).any())
 
 
@@ -80,7 +80,7 @@ def error_disturbance(system: LinearSystem, reduced: ReducedModel, truncation_ra
 
 
 def input_room(system: LinearSystem, reduced: ReducedModel) -> Array:
-    """What is left of each input's range for ``K e``, rounded down. It is negative if u_r and x_r overspend."""
+    """What is left of each input's range for ``K e``, rounded down; negative if u_r and x_r overspend."""
     by_input, by_state = reduced.system.inputs.image(reduced.R), reduced.states.image(reduced.Q)
     above = system.inputs.upper - reduced.input_origin
     below = reduced.input_origin - system.inputs.lower

@@ -21,7 +21,7 @@ _BOX_STEP = 0.1
 class Draft:
     """A reduced model of a ``Plant``, whose first coordinates are the outputs listed in ``shown``.
 
-    ``inputs`` is the box of u_r that would take all that ``Q x_r`` leaves of the input set, which is ``room``.
+    ``room`` is what ``Q x_r`` leaves of the input set, and ``inputs`` the box of u_r that would take it all.
     """
 
     P: Array

@@ -73,7 +73,7 @@ def weighted_outputs(plant: Plant, epsilon: float | None) -> Array:
 def design_loops(plant: Plant, epsilon: float | None) -> Loops:
     A, B, outputs = plant.A, plant.B, weighted_outputs(plant, epsilon)
     cost = outputs.T @ outputs + _WALL_PRICE * plant.walls.T @ plant.walls
-    cost = (cost + cost.T) / 2 + _STATE_PRICE * max(np.linalg.norm(cost, 2), 1e-4) * np.eye(len(A))
+    cost = (cost + cost.T) / 2 + _STATE_PRICE * max(float(np.linalg.norm(cost, 2)), 1e-4) * np.eye(len(A))
     designs = [
         (contraction, price, gain)
         for contraction in _contractions(A)

@@ -18,7 +18,11 @@ COMFORTABLE_WALL_SHARE = 0.6
 
 _AUTHORITIES = np.array([0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 _STEERING_STEPS = np.array([4, 16, HORIZON]) - 1
+# Some steering is worth having even where the given states need none, since runs may start elsewhere.
+_LEAST_TRAVEL = 0.25
 _CELLS_PER_AXIS = 200
+# The grid's error builds up along slow poles under an ellipsoid, but not under the cell relation.
+_BLUR_MEMORY = 0.85
 _MOST_STARTS = 8
 # An ellipsoid around a transient is larger than the transient.
 _TRANSIENT_ALLOWANCE = 1.4
@@ -78,7 +82,7 @@ def judge(
     budget = np.minimum(draft.room.upper - shares * used.upper, shares * used.lower - draft.room.lower)
     outputs = plant.C @ draft.P / plant.targets.tolerance[:, None] @ powers(draft.A, HORIZON, 1.5)
     cells = draft.states.half_widths / _CELLS_PER_AXIS
-    blur = float(np.linalg.norm(np.abs(outputs[:4]).sum(axis=0) @ cells))
+    blur = float(np.linalg.norm((np.abs(outputs) @ cells).T @ _BLUR_MEMORY ** np.arange(HORIZON)))
     loss = reach_loss(plant, reach, budget[:, None], epsilon, blur) + UNRELATED_LOSS * unrelated
     loss = loss.min(axis=2) + _steering_loss(plant, draft, outputs)
     loop, authority = np.unravel_index(np.argmin(np.round(loss, 6)), loss.shape)
@@ -92,7 +96,7 @@ def _steering_loss(plant: Plant, draft: Draft, outputs: Array) -> Array:
         np.nan_to_num(np.maximum(anchors.upper - origin, origin - anchors.lower)) / plant.targets.tolerance
     )
     left_over = np.abs(outputs @ draft.starts.T).max(axis=2, initial=0)
-    needed = (travel + left_over + 3 * deviations(outputs @ draft.noise_map))[_STEERING_STEPS]
+    needed = (_LEAST_TRAVEL + travel + left_over + 3 * deviations(outputs @ draft.noise_map))[_STEERING_STEPS]
     possible = amplitudes(outputs @ (draft.B * draft.inputs.half_widths))[_STEERING_STEPS]
     shortfall = needed / (1 + _AUTHORITIES[:, None, None] * possible)
     return np.asarray(np.log1p(shortfall.max(axis=2)).mean(axis=1) / 2)

@@ -22,10 +22,14 @@ _AUTOMATIC_DELTA_LIMIT = 0.02
 _LARGER_TRUNCATIONS = (1e-6, 1e-4)
 # Delta is lost at every step, so it counts as over a horizon of about this length.
 _DELTA_LOSS = 30.0
-# Below this loss (an epsilon of a fifth of the tolerance), no delta is spent on lowering it.
-_COMFORTABLE_LOSS = 0.28
+# A larger truncation is tried once epsilon exceeds the first share of the tolerance; a delta that would show
+# in a bound's fourth digit, once it exceeds the second.
+_NOTABLE_EPSILON, _HARMFUL_EPSILON = 0.2, 0.5
+_INVISIBLE_DELTA = 2e-6
 # No delta is spent on an epsilon that is several times the tolerance.
 _HOPELESS_EPSILON = 2.5
+# The loss of an epsilon of about half the tolerance. Up to it, no initial state is given up.
+_HARMLESS_LOSS = 0.8
 _STATES_PER_ROUND = 6
 _MOST_ROUNDS = 8
 
@@ -96,25 +100,29 @@ def _spendings(limit: float, truncated: bool, noisy: bool) -> list[Spending]:
 
 
 def _spend(setting: Setting, spendings: list[Spending], states: Array) -> _Outcome | None:
-    """Start from the cheapest delta, and go on while a larger one could lower the loss."""
+    """Start from the cheapest delta, and go on while a larger one lowers the loss."""
     best = _relate(setting, spendings[0], states)
-    if len(spendings) == 1 or (best is not None and not _could_improve(best)):
-        return best
-    generous = _relate(setting, spendings[-1], states)
-    if generous is None:
-        return best
-    least_loss = generous.loss - _DELTA_LOSS * generous.relation.delta
-    for spending in spendings[1:-1]:
-        cost = _DELTA_LOSS * (spending.truncation + spending.coupling)
-        if best is not None and (not _could_improve(best) or best.loss <= 1.1 * least_loss + cost):
+    if best is None and (len(spendings) == 1 or attempt(setting, spendings[-1], states[:0]) is None):
+        return None
+    for spending in spendings[1:]:
+        if best is not None and not _could_pay(best, spending):
             break
-        best = _better(best, _relate(setting, spending, states))
-    return _better(best, generous)
+        if best is None or not best.related.all():
+            best = _better(best, _relate(setting, spending, states))
+            continue
+        trial = _outcome(setting, spending, states, best.held)
+        if trial is None or trial.loss > 0.97 * best.loss:
+            break
+        best = trial
+    return best
 
 
-def _could_improve(outcome: _Outcome) -> bool:
-    settled = outcome.loss <= _COMFORTABLE_LOSS and outcome.related.all()
-    return not settled and outcome.relative_epsilon < _HOPELESS_EPSILON
+def _could_pay(outcome: _Outcome, spending: Spending) -> bool:
+    delta = spending.truncation + spending.coupling
+    if outcome.relative_epsilon >= _HOPELESS_EPSILON or _DELTA_LOSS * delta > outcome.loss / 2:
+        return False
+    threshold = _NOTABLE_EPSILON if delta <= _INVISIBLE_DELTA else _HARMFUL_EPSILON
+    return outcome.relative_epsilon > threshold or not outcome.related.all()
 
 
 def _better(first: _Outcome | None, second: _Outcome | None) -> _Outcome | None:
@@ -124,15 +132,16 @@ def _better(first: _Outcome | None, second: _Outcome | None) -> _Outcome | None:
 def _relate(setting: Setting, spending: Spending, states: Array) -> _Outcome | None:
     """Relate all of ``states`` if that is harmless, and otherwise add them from the easiest on."""
     together = _relate_all(setting, spending, states)
-    if not len(states) or (
-        together is not None and together.related.all() and together.relative_epsilon < 0.5
-    ):
+    # No choice that leaves a state out can have less loss than this.
+    least_loss = UNRELATED_LOSS / len(states) if len(states) else np.inf
+    if together is not None and together.related.all() and together.loss <= max(least_loss, _HARMLESS_LOSS):
         return together
-    if len(states) == 1 and together is not None and together.loss <= UNRELATED_LOSS:
-        return together
-    best = _outcome(setting, spending, states, states[:0])
+    best = _outcome(setting, spending, states, states[:0]) if len(states) else None
     if best is None or best.relative_epsilon >= _HOPELESS_EPSILON or len(states) == 1:
         return _better(together, best)
+    least_loss += best.loss - UNRELATED_LOSS * np.mean(~best.related)
+    if together is not None and together.loss <= least_loss:
+        return together
     untried = ~best.related
     for _ in range(_MOST_ROUNDS):
         untried &= ~best.related

@@ -19,6 +19,8 @@ from epsdelta.settings import ReductionSettings
 from epsdelta.similarity.frame import rounding
 
 _BEAM_WIDTH = 4
+# A model with a Sylvester residual has to beat the exact ones by this much loss.
+_RESIDUAL_HANDICAP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,16 @@ def reduce_model(
         first = assess(subspace, usual)
         return min(first, assess(subspace, first.verdict.loop), key=_loss)
 
+    def polish(candidate: _Candidate) -> _Candidate:
+        same_speed = np.flatnonzero(loops.contraction == loops.contraction[candidate.verdict.loop])
+        return min([candidate, *(assess(candidate.subspace, int(index)) for index in same_speed)], key=_loss)
+
     outputs = weighted_outputs(plant, epsilon)
-    finalists = [*_grow(modes(plant, loops, outputs), order, rate), rate(balanced(plant, outputs, order))]
-    best = min(finalists, key=_loss)
-    same_speed = np.flatnonzero(loops.contraction == loops.contraction[best.verdict.loop])
-    finalists += [assess(finalist.subspace, int(index)) for finalist in finalists for index in same_speed]
-    best = min(finalists, key=_loss)
+    exact = _grow(modes(plant, loops, outputs), order, rate)
+    best = polish(rate(balanced(plant, outputs, order)))
+    if exact:
+        best_exact = min(map(polish, exact), key=_loss)
+        best = best_exact if _loss(best_exact) <= _loss(best) + _RESIDUAL_HANDICAP else best
     return _in_user_units(system, plant, best.draft, best.verdict.authority)
 
 

@@ -31,6 +31,8 @@ _SIZE_WEIGHT = 2e-6
 # Where S reaches further than this share of the state box, a larger epsilon may buy a smaller S.
 _COMFORTABLE_SHARE_OF_STATES = 0.05
 _CONFINEMENT_WEIGHT = 0.05
+# The solver may stall on its way from the tightest set to one that is this many times as large.
+_DISTANT_EPSILON = 30
 
 
 def quantify_grid(system: LinearSystem, half_widths: Array, request: RelationRequest) -> Ellipsoid:
@@ -143,7 +145,11 @@ def _least_delta(search: _Search, epsilon: float) -> Ellipsoid | None:
     if tightest is None or tightest.epsilon > tolerated:
         return None
     goal = search.radius_goal(epsilon if tightest.epsilon <= epsilon else tolerated)
-    ellipsoid = search.run(goal, tightest) or tightest
+    found = [search.run(goal, tightest), tightest]
+    if epsilon > _DISTANT_EPSILON * tightest.epsilon:
+        loose = uncoupled or tightest
+        found.append(search.run(goal, replace(loose, shape=loose.shape * (epsilon / loose.epsilon) ** 2)))
+    ellipsoid = min(filter(None, found), key=lambda candidate: candidate.radius)
     return _confined(search, goal, ellipsoid, ellipsoid.radius**2)
 
 

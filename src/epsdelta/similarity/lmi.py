@@ -14,6 +14,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
+from epsdelta.errors import CertificateError
 from epsdelta.geometry import Array
 from epsdelta.model import LinearSystem
 from epsdelta.similarity.disturbance import Disturbance
@@ -24,13 +25,7 @@ from epsdelta.similarity.repair import Proposal
 # Among equally good relations, prefer the one with less feedback.
 _EFFORT_WEIGHT = 1e-7
 _LEAST_SHARE = 1e-9
-_SOLVER_OPTIONS = {
-    "tol_gap_abs": 1e-9,
-    "tol_gap_rel": 1e-9,
-    "tol_feas": 1e-9,
-    "max_iter": 60,
-    "max_threads": 1,
-}
+_FAR = 1e4
 
 
 class Program:
@@ -41,7 +36,7 @@ class Program:
     """
 
     def __init__(self, system: LinearSystem, disturbance: Disturbance, goal: Goal, guess: Proposal) -> None:
-        self._system, self._goal = system, goal
+        self._system, self._disturbance, self._goal = system, disturbance, goal
         self._frame = frame_of(guess.shape)
         self._shape = cp.Variable((system.order, system.order), symmetric=True)
         self._loop_weight, self._disturbance_weight = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
@@ -56,16 +51,17 @@ class Program:
         cost, self._cost_unit = self._main_cost(squared_radius)
         self._objective = cp.Minimize(cost + self._shape_cost() / self._cost_unit + _EFFORT_WEIGHT * effort)
 
-    def solve(self, contraction: float, slack: float) -> tuple[Proposal, float] | None:
+    def solve(self, contraction: float, slack: float, accuracy: float) -> tuple[Proposal, float] | None:
         """The best matrices and their cost, with every limit lowered by the share ``slack``."""
         self._tightening.value = (1 - slack) ** 2
         self._disturbance_weight.value = 1 / (1 - contraction)
         self._loop_weight.value = contraction**-0.5 if contraction else 0.0
         problem = self._contracting if contraction else self._deadbeat
+        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an inaccurate answer is repaired or refused later
             try:
-                problem.solve(solver=cp.CLARABEL, warm_start=False, **_SOLVER_OPTIONS)
+                problem.solve(solver=cp.CLARABEL, warm_start=False, max_iter=60, max_threads=1, **tolerances)
             except cp.SolverError:
                 return None
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
@@ -74,6 +70,18 @@ class Program:
         if not np.linalg.eigvalsh(shape)[0] > 0:
             return None
         return self._proposal(shape, contraction), float(problem.value) * self._cost_unit
+
+    def centred_on(self, guess: Proposal) -> "Program":
+        """The same program in the coordinates of another guess, unless that is too flat to factor."""
+        try:
+            return Program(self._system, self._disturbance, self._goal, guess)
+        except CertificateError:
+            return self
+
+    def is_far_from(self, proposal: Proposal) -> bool:
+        """Whether a shape is so unlike the guess that the solver loses accuracy on it."""
+        sizes = np.linalg.eigvalsh(self._frame.whitener @ proposal.shape @ self._frame.whitener.T)
+        return bool(sizes[-1] > _FAR or sizes[0] < sizes[-1] / _FAR or sizes[-1] < 1 / _FAR)
 
     @cached_property
     def _contracting(self) -> cp.Problem:

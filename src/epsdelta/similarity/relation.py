@@ -1,5 +1,6 @@
 """An ellipsoidal simulation relation, with everything needed to check it again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,16 @@ class Sweep:
     contraction: Array
     epsilon: Array
     delta: Array
+
+    @staticmethod
+    def of(results: Mapping[float, "Ellipsoid | None"]) -> "Sweep":
+        contractions = sorted(results)
+        found = [results[contraction] for contraction in contractions]
+        return Sweep(
+            np.array(contractions, dtype=float),
+            np.array([ellipsoid.epsilon if ellipsoid else np.nan for ellipsoid in found], dtype=float),
+            np.array([ellipsoid.delta if ellipsoid else np.nan for ellipsoid in found], dtype=float),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,6 @@ from epsdelta.similarity.relation import Ellipsoid, Sweep
 
 # Room for a later check on a machine whose linear algebra rounds differently.
 _MARGIN = 1e-12
-_NO_SWEEP = Sweep(np.empty(0), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +51,10 @@ def _repair(system: LinearSystem, disturbance: Disturbance, proposal: Proposal) 
         return None
 
     multipliers = (1 - contraction) * proposal.shares
-    draft = Ellipsoid(shape, K, F, np.inf, np.zeros(len(K)), np.inf, 1, contraction, multipliers, _NO_SWEEP)
-    margin = 1 + _MARGIN + 2 * frame.distortion
+    draft = Ellipsoid(
+        shape, K, F, np.inf, np.zeros(len(K)), np.inf, 1, contraction, multipliers, Sweep.of({})
+    )
+    margin = 1 + _MARGIN + frame.distortion / 4
     miss = (max(next_norm_bound(system, disturbance, draft), 1) * margin) ** 2
     if not miss * contraction < 1:
         return None

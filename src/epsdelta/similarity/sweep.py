@@ -1,6 +1,6 @@
 """The search over the contraction (lambda): a coarse pass, then golden sections around the best."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +13,6 @@ from epsdelta.similarity.lmi import Program
 from epsdelta.similarity.relation import Ellipsoid, Sweep
 from epsdelta.similarity.repair import Proposal, repair
 
-# The repair enlarges S a little, so the solver gets limits that are lower by these shares, in turn.
-_SLACKS = (5e-8, 1e-5, 1e-3)
 _GOLDEN_SHARE = 0.381966
 # The search runs over logit(lambda), which spreads out both ends.
 _FARTHEST_LOGIT = 18.0
@@ -29,6 +27,16 @@ class Effort:
     tolerance: float
     refinements: int
 
+    @property
+    def slacks(self) -> tuple[float, float, float]:
+        """The repair enlarges S a little, so the solver's limits are lower by these shares, in turn."""
+        first = self.tolerance / 80
+        return first, min(200 * first, 5e-3), min(2e4 * first, 5e-2)
+
+    @property
+    def solver_accuracy(self) -> float:
+        return min(self.tolerance / 4000, 1e-6)
+
 
 def sweep(
     system: LinearSystem, disturbance: Disturbance, goal: Goal, guess: Proposal, effort: Effort
@@ -39,9 +47,13 @@ def sweep(
     proved: dict[float, Ellipsoid] = {}
 
     def attempt(contraction: float) -> None:
+        nonlocal program
         costs.setdefault(contraction, np.inf)
-        for slack in _SLACKS:
-            answer = program.solve(contraction, slack)
+        for slack in effort.slacks:
+            answer = program.solve(contraction, slack, effort.solver_accuracy)
+            if answer and program.is_far_from(answer[0]):
+                program = program.centred_on(answer[0])
+                answer = program.solve(contraction, slack, effort.solver_accuracy) or answer
             ellipsoid = repair(system, disturbance, answer[0]) if answer else None
             if answer is None or ellipsoid is None:
                 return
@@ -53,7 +65,7 @@ def sweep(
     for contraction in effort.contractions:
         attempt(contraction)
     if not proved and (found := _least_excess(system, disturbance, goal, guess, effort)):
-        program = Program(system, disturbance, goal, found)
+        program = program.centred_on(found)
         attempt(found.contraction)
     if not proved:
         return None
@@ -63,11 +75,11 @@ def sweep(
         start = _cheapest(costs)
         best = proved[start]
         guess = replace(guess, shape=best.shape, gain=best.gain, compensator=best.compensator)
-        program = Program(system, disturbance, goal, guess)
+        program = program.centred_on(guess)
         attempt(start)
         for contraction in _refinements(costs, effort):
             attempt(contraction)
-    return replace(proved[_cheapest(costs)], sweep=_record(sorted(costs), proved.get))
+    return replace(proved[_cheapest(costs)], sweep=Sweep.of({tried: proved.get(tried) for tried in costs}))
 
 
 def _least_excess(
@@ -86,7 +98,7 @@ def _least_excess(
 
     def attempt(contraction: float) -> None:
         costs[contraction] = np.inf
-        answer = program.solve(contraction, 0)
+        answer = program.solve(contraction, 0, effort.solver_accuracy)
         if answer and (ellipsoid := repair(system, disturbance, answer[0])):
             proposals[contraction] = replace(answer[0], shape=ellipsoid.shape)
             costs[contraction] = answer[1]
@@ -126,12 +138,3 @@ def _refinements(costs: dict[float, float], effort: Effort) -> Iterable[float]:
 
 def _cheapest(costs: dict[float, float]) -> float:
     return min(costs, key=costs.__getitem__)
-
-
-def _record(contractions: list[float], result: Callable[[float], Ellipsoid | None]) -> Sweep:
-    results = [result(contraction) for contraction in contractions]
-    return Sweep(
-        np.array(contractions),
-        np.array([ellipsoid.epsilon if ellipsoid else np.nan for ellipsoid in results]),
-        np.array([ellipsoid.delta if ellipsoid else np.nan for ellipsoid in results]),
-    )
