@@ -1,0 +1,53 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host
+
+.PHONY: results examples study test test-cluster bench lint lock
+
+# The paper's three case studies.
+results: .venv/installed
+	$(SNAKEMAKE)
+	@echo "Open results/index.html"
+
+examples: .venv/installed
+	$(BIN)/epsdelta run config/problems/*.yaml --output results --cores $(CORES)
+
+study: .venv/installed
+	$(BIN)/epsdelta run --config config/parking_tradeoff.yaml --output results/tradeoff --cores $(CORES)
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+test-cluster: .venv/installed-dev
+	$(BIN)/python -m pytest -m cluster tests/cluster
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/run.py
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
+
+# Pins the versions that are installed in .venv.
+lock:
+	$(BIN)/python -m pip list --format freeze --exclude epsdelta --exclude pip --exclude setuptools > requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+# Every job starts a new interpreter, so compiling the source and the inner loops once pays at the first run.
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/python
+	$(PIP) --editable .
+	$(BIN)/python -m compileall -q src
+	$(BIN)/python -c 'import epsdelta; epsdelta.synthesize(epsdelta.load_problem("config/problems/parking_1d_classic.yaml"))'
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev,slurm]'
+	touch $@

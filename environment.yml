@@ -1,0 +1,26 @@
+# conda env create -f environment.yml && conda activate epsdelta && pip install --no-deps -e .
+name: epsdelta
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - clarabel>=0.9
+  - cvxpy>=1.6
+  - jinja2>=3.1
+  - lark>=1.2
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pydantic>=2.9
+  - rich>=13.9
+  - ruamel.yaml>=0.18
+  - scipy>=1.14
+  - snakemake>=9.27,<10
+  - threadpoolctl>=3.5
+  - xarray>=2025.1
+  - pip
+  - pytest

@@ -1,0 +1,7 @@
+"""``python -m epsdelta``."""
+
+import sys
+
+from epsdelta.cli import main
+
+sys.exit(main())

@@ -1,0 +1,93 @@
+"""The command line: its arguments, its exit statuses, and errors without a traceback."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from epsdelta.cli import commands
+from epsdelta.errors import EpsdeltaError, ProblemError
+
+_DEBUG = "EPSDELTA_TRACEBACK"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 when done, 2 if the input is wrong, and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = vars(_parser().parse_args(argv))
+    try:
+        status: int = arguments.pop("command")(**arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `epsdelta check FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get(_DEBUG):
+            raise
+        print(_explain(error), file=sys.stderr)
+        return 2 if isinstance(error, ProblemError) else 1
+    return status
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, EpsdeltaError | OSError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory."
+    return f"epsdelta failed with {error!r}. Set {_DEBUG}=1 to see where."
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1, but found {text!r}")
+    return int(text)
+
+
+def _cores(text: str) -> str:
+    return text if text == "all" else str(_positive(text))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="epsdelta",
+        description="Controllers with guaranteed probabilities for linear Gaussian systems and co-safe LTL.",
+        epilog="Exit status: 0 done; 2 the input is wrong; 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"epsdelta {version('epsdelta')}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        subparser.set_defaults(command=getattr(commands, name))
+        return subparser
+
+    run = add("run", "Solve problems, and write their results and reports to a folder.")
+    run.add_argument("files", nargs="*", type=Path, metavar="FILE", help="problem files, YAML or JSON")
+    run.add_argument(
+        "-o", "--output", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
+    run.add_argument("--cores", type=_cores, metavar="N", help="default: all of this machine")
+    run.add_argument("--profile", metavar="P", help="`slurm`, or a Snakemake profile of your own")
+    run.add_argument("--cache", type=Path, metavar="DIR", help="share stage files between output folders")
+    run.add_argument("--config", type=Path, metavar="FILE", help="a file that lists problems and studies")
+
+    check = add("check", "Validate a problem without solving it, and print it as understood.")
+    check.add_argument("file", type=Path, metavar="FILE")
+
+    verify = add("verify", "Check the certificates and bounds of a result again, without an SDP solver.")
+    verify.add_argument("result", type=Path, metavar="RESULT.nc")
+
+    example = add("example", "List the bundled problems, or print one to start from.")
+    example.add_argument("name", nargs="?", metavar="NAME")
+
+    export = add("export", "Write the abstract MDP of a result in Storm's DRN format.")
+    export.add_argument("result", type=Path, metavar="RESULT.nc")
+    export.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.drn")
+    export.add_argument("--solution", type=_positive, default=1, metavar="K", help="from 1; default: 1")
+    return parser

@@ -1,0 +1,132 @@
+"""What every script does around its stage: files, log, cost, and a plain account of a failure."""
+
+import json
+import logging
+import os
+import re
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from epsdelta.errors import EpsdeltaError, ProblemError
+from epsdelta.progress import logger
+from epsdelta.storage.atomic import write_text
+from epsdelta.workflow.layout import outputs_of
+from epsdelta.workflow.ledger import Ledger
+from epsdelta.workflow.plan import stage_label
+
+Value = TypeVar("Value")
+
+
+class Job:
+    """``settings`` is the task's slice of the problem. Outputs wait in ``draft`` until the job ends."""
+
+    def __init__(self, snakemake: Any, root: Path, draft: Path) -> None:
+        self.root, self.draft = root, draft
+        self.settings: dict[str, Any] = json.loads(snakemake.params.settings)
+        self._inputs = {name: list(map(Path, paths)) for name, paths in snakemake.input.items()}
+        self.outputs = outputs_of(snakemake.rule, dict(snakemake.wildcards.items()))
+
+    def reads(self, name: str) -> bool:
+        return name in self._inputs
+
+    def load(self, name: str, kind: type[Value]) -> Value:
+        (value,) = self.load_all(name, kind)
+        return value
+
+    def load_all(self, name: str, kind: type[Value]) -> list[Value]:
+        from epsdelta.storage.netcdf import load  # the gathering jobs do without it
+
+        try:
+            return [load(kind, path) for path in self._inputs[name]]
+        except ProblemError as error:  # a damaged stage file is not the user's wrong input
+            raise EpsdeltaError(str(error)) from error
+
+    def save(self, name: str, value: object) -> None:
+        from epsdelta.storage.netcdf import save
+
+        save(value, self.output(name))
+
+    def output(self, name: str) -> Path:
+        path = self.draft / self.outputs[name]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator[Job]:
+    """Run a script's body, and end the process: unloading the libraries takes longer than most stages."""
+    ledger, key = Ledger(Path(snakemake.config["output"])), snakemake.params.key
+    stage = stage_label(snakemake.rule, snakemake.wildcards.get("branch"))
+    folder = snakemake.wildcards.get("folder")
+    heading = (
+        f"{os.path.relpath((ledger.root / folder).resolve(), ledger.root.resolve())}: " if folder else ""
+    )
+    start = time.perf_counter()
+    try:
+        _log_to(Path(snakemake.log.lines))
+        logger.info("%s started", stage)
+        with ledger.drafting() as draft:
+            job = Job(snakemake, ledger.root, draft)
+            yield job
+            claims = ledger.claims()
+            if any(path not in claims or claims[path].key != key for path in job.outputs.values()):
+                raise EpsdeltaError("A later run has taken over the folder.")
+        seconds = time.perf_counter() - start
+        write_text(Path(snakemake.log.cost), f"s\tmax_rss\n{seconds:.3f}\t{_peak_megabytes():.1f}\n")
+        logger.info("%s finished", stage)
+    except (Exception, KeyboardInterrupt) as error:
+        logger.exception("%s failed", stage)
+        reason = _explain(error, stage, snakemake.log.lines)
+        with suppress(EpsdeltaError):  # the disk may be full
+            note = {"reason": reason, "wrong_input": isinstance(error, ProblemError)}
+            write_text(ledger.failures / key, json.dumps(note))
+        _exit(1, f"{heading}{stage} failed")
+    _exit(0, f"{heading}{stage}, {seconds:.1f} s")
+
+
+def read_cost(path: Path) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a job."""
+    seconds, megabytes = path.read_text().splitlines()[1].split("\t")
+    return float(seconds), float(megabytes)
+
+
+def _log_to(path: Path) -> None:
+    logging.raiseExceptions = False
+    logging.basicConfig(filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(message)s")
+    logging.captureWarnings(True)
+    logger.setLevel(logging.INFO)
+
+
+def _explain(error: BaseException, stage: str, log: str) -> str:
+    if isinstance(error, EpsdeltaError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return f"{stage} was interrupted. The same command resumes the run."
+    if isinstance(error, MemoryError):
+        return f"{stage} ran out of memory. Use fewer cells, or a larger machine."
+    if isinstance(error, OSError):
+        return f"{stage} cannot use {error.filename or 'the output folder'}: {error.strerror or error}."
+    return f"{stage} failed with {error!r}. The details are in {Path(log).resolve()}."
+
+
+def _peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    # On Linux, getrusage also counts the peak of the Snakemake process that started this one.
+    if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return int(peak[1]) * 1024 / 1e6
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    )
+
+
+def _exit(status: int, line: str) -> None:
+    with suppress(OSError, UnicodeError):
+        # Another job's live line may be on the terminal.
+        sys.stdout.write("\r\x1b[K" * sys.stdout.isatty() + f"  {line}\n")
+        sys.stdout.flush()
+    os._exit(status)

@@ -1,0 +1,108 @@
+"""Which files of an output folder epsdelta wrote, and for which key.
+
+A run claims its paths before its first job starts, once it has removed the files of other keys. So a claimed
+file that exists is current, wherever the run was interrupted.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from epsdelta.errors import EpsdeltaError
+from epsdelta.storage.atomic import write_text
+from epsdelta.workflow.layout import STATE
+
+_NETCDF_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Claim(NamedTuple):
+    owner: str
+    rule: str
+    key: str
+
+
+class Ledger:
+    """Paths are relative to ``root``, the output folder."""
+
+    def __init__(self, root: Path) -> None:
+        self.root, self._claims = root, root / STATE / "claims.json"
+        self.drafts, self.failures = root / STATE / "drafts", root / STATE / "failures"
+
+    def claims(self) -> dict[str, Claim]:
+        try:
+            return {path: Claim(*claim) for path, claim in json.loads(self._claims.read_bytes()).items()}
+        except FileNotFoundError:
+            return {}
+        except ValueError:
+            raise EpsdeltaError(f"{self._claims} is damaged. Use another output folder.") from None
+
+    def record(self, claims: dict[str, Claim]) -> None:
+        write_text(self._claims, json.dumps(claims))
+
+    def shown(self, path: str) -> Path:
+        """The path as its user knows it, without the link that stands for an awkward name."""
+        file = self.root / path
+        return file.parent.resolve() / file.name
+
+    def is_ours(self, path: str) -> bool:
+        """Whether a claimed file is still the one written. A damaged stage file is; edited text is not."""
+        file = self.root / path
+        if not file.is_file():
+            return file.suffix == ".nc" and not file.exists()  # a link into a cache that has been emptied
+        if file.suffix == ".nc":
+            with file.open("rb") as content:
+                return _NETCDF_SIGNATURE.startswith(content.read(len(_NETCDF_SIGNATURE)))
+        return file.suffix in (".log", ".tsv") or self._receipt(path, file).exists()
+
+    def remove(self, path: str) -> None:
+        """Remove the file if it is ours."""
+        file = self.root / path
+        if os.path.lexists(file) and self.is_ours(path):
+            receipt = None if file.suffix == ".nc" else self._receipt(path, file)
+            file.unlink()
+            if receipt:
+                receipt.unlink(missing_ok=True)
+
+    def refusal(self, paths: list[str]) -> EpsdeltaError:
+        more = f" (and {len(paths) - 1} more)" if len(paths) > 1 else ""
+        return EpsdeltaError(
+            f"{self.shown(paths[0])}{more} is in the way: epsdelta did not write it, or it has been changed "
+            "since. Move or delete it, or use another output folder."
+        )
+
+    @contextmanager
+    def drafting(self) -> Iterator[Path]:
+        """Yield an empty folder. The files written there take the same places in the output folder."""
+        self.drafts.mkdir(parents=True, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(dir=self.drafts))
+        try:
+            yield draft
+            # Deepest first, so that a page appears only after its figures.
+            for file in sorted(draft.rglob("*"), key=lambda file: -len(file.parts)):
+                if file.is_file():
+                    self._publish(file, file.relative_to(draft).as_posix())
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _publish(self, draft: Path, path: str) -> None:
+        file = self.root / path
+        if os.path.lexists(file) and not self.is_ours(path):
+            raise self.refusal([path])
+        if file.suffix != ".nc":
+            with draft.open("rb+") as content:
+                os.fsync(content.fileno())
+            receipt = self._receipt(path, draft)
+            receipt.parent.mkdir(exist_ok=True)
+            receipt.touch()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(file)
+
+    def _receipt(self, path: str, content: Path) -> Path:
+        name = hashlib.sha256(os.fsencode(path) + b"\0" + content.read_bytes()).hexdigest()
+        return self.root / STATE / "receipts" / name

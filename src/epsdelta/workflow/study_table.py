@@ -1,0 +1,47 @@
+"""The table and the plot of a parameter study."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epsdelta.record import Record
+from epsdelta.report.study_plot import plot_study
+from epsdelta.result import Result
+from epsdelta.storage.netcdf import load
+from epsdelta.workflow.tables import write_table
+
+_MEASURES = ("solution", "epsilon", "delta", "lower_bound", "upper_bound")
+
+
+def tabulate_study(
+    root: Path, settings: Mapping[str, Any], table: Path, plot: Path, failures: Mapping[str, str]
+) -> None:
+    """``failures`` gives the reason for each result that is missing. Bounds are the least over the states."""
+    varied, rows = settings["varied"], []
+    for variant in settings["variants"]:
+        if variant["result"] in failures:
+            rows.append(
+                variant["values"] | {"failures": f"{variant['label']}: {failures[variant['result']]}"}
+            )
+        else:
+            rows += _solution_rows(variant, load(Record, root / variant["result"]))
+    write_table(rows, [*varied, *_MEASURES, "result", "failures"], table)
+    solved = [row for row in rows if "solution" in row]
+    plot_study(pd.DataFrame(solved, columns=[*varied, *_MEASURES]), varied, plot)
+
+
+def _solution_rows(variant: Mapping[str, Any], record: Record) -> Iterator[dict[str, Any]]:
+    result, states = Result(record), record.problem.initial_states
+    for number, solution in enumerate(result.solutions, 1):
+        yield variant["values"] | {
+            "solution": number,
+            "epsilon": solution.epsilon,
+            "delta": solution.delta,
+            "lower_bound": float(np.min(solution.lower_bound(states))),
+            "upper_bound": float(np.min(result.upper_bound(states))),
+            "result": variant["result"],
+            "failures": " ".join(f"{variant['label']}: {failure}" for failure in record.failures),
+        }

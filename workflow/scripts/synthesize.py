@@ -1,0 +1,14 @@
+from epsdelta.logic.automaton import Automaton
+from epsdelta.model import LinearSystem
+from epsdelta.synthesis.solve import synthesize_strategy
+from epsdelta.workflow.job import running
+from epsdelta.workflow.relation_files import RelationFile
+from epsdelta.workflow.solution_files import AbstractionFile, StrategyFile
+
+with running(snakemake) as job:
+    relation, finite = job.load("relation", RelationFile).relation, job.load("abstraction", AbstractionFile)
+    strategy = None
+    if relation is not None:
+        system, automaton = job.load("model", LinearSystem), job.load("automaton", Automaton)
+        strategy = synthesize_strategy(system, automaton, finite.grid, relation, finite.abstraction)
+    job.save("strategy", StrategyFile(finite.grid, strategy))
