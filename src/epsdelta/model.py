@@ -1,13 +1,16 @@
 """The linear Gaussian system in normal form."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
+from epsdelta.errors import ProblemError
 from epsdelta.geometry import Array, Box
 
 # A source's share of a state's noise below this is rounding left by the factorisation.
 _RANK_TOLERANCE = 1e-13
+_LEAST_NET_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,24 @@ def normal_form(
     states: Box | None,
 ) -> LinearSystem:
     """Fold the noise's mean into the offset, and its covariance into a ``Bw`` of full column rank."""
-    noise = full_rank_factor(Bw @ _square_root(noise_covariance))
-    return LinearSystem(A, B, noise, C, offset + Bw @ noise_mean, inputs, states)
+    noise = Bw @ _square_root(noise_covariance)
+    noise[_cancelled_rows(Bw, noise_covariance)] = 0
+    return LinearSystem(A, B, full_rank_factor(noise), C, offset + Bw @ noise_mean, inputs, states)
+
+
+def _cancelled_rows(Bw: Array, covariance: Array) -> list[int]:
+    """The states on which correlated sources cancel exactly. If they nearly do, only rounding is left."""
+    net = np.sum(Bw @ covariance * Bw, axis=1)
+    gross = np.sum(np.abs(Bw) @ np.abs(covariance) * np.abs(Bw), axis=1)
+    rows = np.flatnonzero(net < _LEAST_NET_VARIANCE * gross).tolist()
+    exact = np.vectorize(Fraction, otypes=[object])
+    for row in rows:
+        if exact(Bw[row]) @ exact(covariance) @ exact(Bw[row]) != 0:
+            raise ProblemError(
+                f"the noise sources all but cancel on state {row + 1}, so rounding decides its variance. "
+                "Put a factor of the covariance into model.Bw, and leave model.noise.covariance out"
+            )
+    return rows
 
 
 def _square_root(covariance: Array) -> Array:

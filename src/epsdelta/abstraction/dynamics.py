@@ -1,12 +1,12 @@
 """The model in cell units, and the means that a cell and an input can reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epsdelta.abstraction.grid import Grid
 from epsdelta.errors import ProblemError
-from epsdelta.geometry import Array, Box, Indices, Mask
+from epsdelta.geometry import Array, Box, Indices, Mask, Polytope
 from epsdelta.model import LinearSystem
 
 # The Gaussian's mass beyond this many deviations, 7e-14, is covered by ROUNDING.
@@ -73,6 +73,29 @@ class CellDynamics:
         input_reach = np.abs(by_input) @ self.system.inputs.half_widths
         return Box(means.lower + constant, means.upper + constant), input_reach
 
+    def with_inputs(self, inputs: Box) -> "CellDynamics":
+        return replace(self, system=replace(self.system, inputs=inputs))
+
+    def useful_inputs(self) -> Box:
+        """A part of the input set, outside which every input throws every cell off the grid."""
+        inputs = self.system.inputs
+        central, input_reach = self.mean_ranges()
+        beyond = TAIL * self.deviations + self.cell_spread + 1
+        room = Box(-beyond - central.upper, self.shape + beyond - central.lower)
+        if room.contains(np.array([-input_reach, input_reach])).all():
+            return inputs
+        # In shares of the half range, so that the linear programs do not see the units.
+        moves, identity = self.mean_map()[1] * inputs.half_widths, np.eye(len(inputs.lower))
+        rows = np.vstack([moves, -moves, identity, -identity])
+        limits = np.concatenate([room.upper, -room.lower, np.ones(2 * len(identity))])
+        shares = Polytope(rows[rows.any(axis=1)], limits[rows.any(axis=1)]).bounding_box()
+        if not (np.isfinite(shares.half_widths) & (shares.half_widths > 0)).all():
+            return inputs
+        # Rounding outwards to coarse steps covers the programs' error, and hides it.
+        step = 2.0 ** np.floor(np.log2(shares.half_widths / 16) + 0.3)
+        lower, upper = step * np.floor(shares.lower / step - 0.3), step * np.ceil(shares.upper / step + 0.3)
+        return Box(*inputs.clip(inputs.centre + np.array([lower, upper]) * inputs.half_widths))
+
 
 def cell_dynamics(system: LinearSystem, grid: Grid) -> CellDynamics:
     to_cells = grid.frame / grid.cell_size[:, None]
@@ -106,7 +129,8 @@ def _tolerance(system: LinearSystem, grid: Grid) -> float:
     tolerance = 256 * float(np.finfo(float).eps * (np.abs(grid.frame) @ terms / grid.cell_size).max())
     if not tolerance <= _GREATEST_TOLERANCE:
         raise ProblemError(
-            "The cells are too small against the size of the states for double precision. "
-            "Use larger cells, or measure the states from a point near the regions."
+            "The cells are too small for double precision, against the size of the states, the inputs' "
+            "effect or the noise. Use larger cells, narrow model.inputs, or measure the states from a point "
+            "near the regions."
         )
     return tolerance

@@ -12,7 +12,7 @@ from epsdelta.abstraction.labels import Labels, label_cells
 from epsdelta.abstraction.lattice import choose_spacing
 from epsdelta.abstraction.relation import Relation, gridded_system
 from epsdelta.errors import ProblemError
-from epsdelta.geometry import Array, Indices, Region
+from epsdelta.geometry import Array, Box, Indices, Region
 from epsdelta.model import LinearSystem
 from epsdelta.settings import Bound
 
@@ -71,7 +71,7 @@ def abstract_model(
         input_counts=np.array(counts, dtype=int),
         labels=labels,
         ball_labels=ball_labels,
-        spacing=choose_spacing(dynamics, point_means=has_ellipsoid),
+        spacing=choose_spacing(with_table(dynamics, inputs), point_means=has_ellipsoid),
         exact_means=has_ellipsoid and _has_few_means(dynamics, inputs),
     )
 
@@ -83,7 +83,7 @@ def input_counts(dynamics: CellDynamics, requested: tuple[int, ...] | None) -> t
         return ()
     if requested is None:
         steps = np.maximum(1, 0.7 * np.sqrt(dynamics.deviations))
-        half_counts = (np.abs(system.B) / steps[:, None]).max(axis=0) * system.inputs.half_widths
+        half_counts = (np.abs(system.B) / steps[:, None]).max(axis=0) * dynamics.useful_inputs().half_widths
         most = max(1, min(1024, int(_MOST_AUTOMATIC_INPUTS ** (1 / len(half_counts)) - 1) // 2))
         requested = tuple(2 * min(max(round_up(count), 1), most) + 1 for count in half_counts)
     counts = per_axis(requested, system.B.shape[1], "inputs_per_axis")
@@ -104,12 +104,19 @@ def _input_table(dynamics: CellDynamics, relation: Relation, counts: tuple[int, 
     # One place further in, so that adding the margin back cannot round to outside the input set.
     lower = np.where(margin > 0, np.nextafter(box.lower + margin, np.inf), box.lower)
     upper = np.where(margin > 0, np.nextafter(box.upper - margin, -np.inf), box.upper)
+    useful = dynamics.useful_inputs()
+    lower, upper = np.clip(useful.lower, lower, upper), np.clip(useful.upper, lower, upper)
     table = np.empty((*counts, len(counts)))
     for axis, count in enumerate(counts):
-        levels = np.linspace(lower[axis], upper[axis], count) if count > 1 else box.centre[[axis]]
+        levels = np.linspace(lower[axis], upper[axis], count) if count > 1 else (lower + upper)[[axis]] / 2
         outwards = np.argsort(np.abs(2 * np.arange(count) - count + 1), kind="stable")
         table[..., axis] = levels[outwards].reshape(-1, *[1] * (len(counts) - axis - 1))
     return table.reshape(math.prod(counts), len(counts))
+
+
+def with_table(dynamics: CellDynamics, inputs: Array) -> CellDynamics:
+    """The dynamics with the input set narrowed to the box around a table of inputs."""
+    return dynamics.with_inputs(Box(inputs.min(axis=0), inputs.max(axis=0)))
 
 
 def all_means(dynamics: CellDynamics, inputs: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epsdelta.errors import ProblemError
-from epsdelta.geometry import Array, Indices
+from epsdelta.geometry import Array, Indices, Polytope, Region
 from epsdelta.logic.automaton import ACCEPT, REJECT, Automaton
 from epsdelta.problem import Problem
 from epsdelta.record import regions_of
@@ -13,7 +13,11 @@ from epsdelta.record import regions_of
 class Monitor:
     def __init__(self, problem: Problem, automaton: Automaton) -> None:
         self._system, self._automaton = problem.model, automaton
-        self._regions = regions_of(problem, automaton)
+        # Over the states, as the labels have them: H (C x) may round otherwise than (H C) x.
+        self._regions = [
+            Region(tuple(Polytope(part.H @ problem.model.C, part.h) for part in region.parts))
+            for region in regions_of(problem, automaton)
+        ]
 
     def start(self, states: Array) -> Indices:
         """The automaton's states after the letters at t = 0."""
@@ -21,10 +25,9 @@ class Monitor:
 
     def advance(self, progress: Indices, states: Array, first: bool = False) -> Indices:
         """Read the letter of each state. Leaving the state constraints before acceptance is rejection."""
-        outputs = states @ self._system.C.T
         letters = np.empty((len(states), len(self._regions)), dtype=bool)
         for column, region in enumerate(self._regions):
-            letters[:, column] = region.contains(outputs)
+            letters[:, column] = region.contains(states)
         successors = self._automaton.step(progress, letters)
         if self._system.states is not None:
             left = ~self._system.states.contains(states)

@@ -7,8 +7,11 @@ import numpy as np
 from epsdelta.abstraction.dynamics import CellDynamics, cell_dynamics
 from epsdelta.abstraction.grid import lay_grid
 from epsdelta.abstraction.labels import label_cells
+from epsdelta.abstraction.lattice import choose_spacing
+from epsdelta.abstraction.model import with_table
 from epsdelta.abstraction.relation import compose_relations, gridded_system
 from epsdelta.errors import CertificateError
+from epsdelta.geometry import Array
 from epsdelta.logic import translate_formula
 from epsdelta.logic.automaton import ACCEPT, FIRST_UNDECIDED
 from epsdelta.parallel import serial_blas
@@ -61,6 +64,11 @@ def _same(stored: object, expected: object) -> bool:
     return stored == expected
 
 
+def _is_like(spacing: Array, usual: Array) -> bool:
+    """Any spacing is sound, but a far finer one would exhaust the memory."""
+    return spacing.shape == usual.shape and bool(((spacing > usual / 16) & np.isfinite(spacing)).all())
+
+
 def _verify_branch(record: Record, branch: Branch) -> list[str]:
     problem, relation, passed = record.problem, branch.relation, []
     _require(
@@ -92,7 +100,11 @@ def _verify_branch(record: Record, branch: Branch) -> list[str]:
         f"the relation holds with epsilon = {relation.epsilon:.6g} and delta = {relation.delta:.6g}."
     )
 
-    inputs = branch.abstraction.inputs
+    inputs, counts = branch.abstraction.inputs, branch.abstraction.input_counts
+    _require(
+        counts.shape == margin.shape and inputs.shape == (counts.prod(), len(margin)),
+        "the table of inputs does not fit the model.",
+    )
     _require(
         system.inputs.contains(inputs - margin).all() and system.inputs.contains(inputs + margin).all(),
         "an input can leave the input set.",
@@ -108,7 +120,9 @@ def _verify_values(record: Record, branch: Branch, dynamics: CellDynamics) -> No
     labels = label_cells(record.problem.model, regions, record.grid, dynamics, branch.relation, ball)
     _require(_same(abstraction.labels, labels), "the labels are not those of the regions.")
     _require(not ball or branch.relation.ellipsoid is not None, "the classic bound needs an ellipsoid.")
-    _require((abstraction.spacing > 0).all(), "the lattice's spacing is not positive.")
+    _require(abstraction.bound == record.problem.settings.bound, "the bound is not that of the settings.")
+    usual = choose_spacing(with_table(dynamics, abstraction.inputs), point_means=False)
+    _require(_is_like(abstraction.spacing, usual), "the lattice's spacing is not plausible.")
     shape = (automaton.state_count - FIRST_UNDECIDED, *record.grid.shape)
     _require(
         strategy.values.shape == strategy.policy.shape == shape,
@@ -141,8 +155,11 @@ def _verify_values(record: Record, branch: Branch, dynamics: CellDynamics) -> No
 
 def _verify_ceiling(record: Record) -> None:
     stored, problem = record.ceiling, record.problem
-    if stored is None or record.branches[0].relation.reduction is not None or not (stored.spacing > 0).all():
-        raise CertificateError("The upper bound does not belong to this grid.")
+    if stored is None or record.branches[0].relation.reduction is not None:
+        raise CertificateError("A reduced model gives no upper bound.")
+    dynamics = cell_dynamics(problem.model, record.grid)
+    usual = choose_spacing(dynamics.with_inputs(dynamics.useful_inputs()), point_means=False)
+    _require(_is_like(stored.spacing, usual), "The upper bound's spacing is not plausible.")
     regions = regions_of(problem, record.automaton)
     proved = bound_above(problem.model, regions, record.automaton, record.grid, stored.spacing)
     _require(

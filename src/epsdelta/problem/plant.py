@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from epsdelta.errors import ProblemError
 from epsdelta.geometry import Array, Box
 from epsdelta.model import LinearSystem, normal_form
 from epsdelta.problem.arrays import Numbers
@@ -54,6 +55,8 @@ def read_plant(section: ModelSection) -> Plant:
             return Plant(normal_form(A, B, Bw, C, offset, mean, covariance, inputs, states), document)
         except FloatingPointError:
             raise Refusal("the noise is too large to compute with. Rescale it", ("model", "Bw")) from None
+        except ProblemError as error:
+            raise Refusal(str(error), ("model", "noise", "covariance")) from None
 
 
 def read_box(

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from epsdelta.errors import ProblemError
+from epsdelta.geometry import Array
 from epsdelta.storage.atomic import replacing
 from epsdelta.storage.dimensions import DIMENSIONS
 
@@ -125,6 +126,8 @@ def _decode(hint: Any, stored: Any, dataset: xr.Dataset) -> Any:
         return None
     if isinstance(stored, dict) and set(stored) == {"variable"}:
         array = dataset[stored["variable"]].to_numpy()
+        if (hint is float) != (array.ndim == 0) or (hint == Array and array.dtype != np.float64):
+            raise ValueError(f"{stored['variable']} has the wrong type")
         return np.ascontiguousarray(array) if array.ndim else float(array)
     if typing.get_origin(hint) in (types.UnionType, typing.Union):
         (hint,) = (option for option in typing.get_args(hint) if option is not type(None))

@@ -7,8 +7,8 @@ import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
 from epsdelta.abstraction.kernel import Pieces, interval_masses
-from epsdelta.abstraction.lattice import Lattice, choose_readings, lattice_range
-from epsdelta.abstraction.model import MOST_INPUTS, Abstraction, all_means
+from epsdelta.abstraction.lattice import Lattice, choose_readings, choose_spacing, lattice_range
+from epsdelta.abstraction.model import MOST_INPUTS, Abstraction, all_means, with_table
 from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
 from epsdelta.synthesis import loops
@@ -133,7 +133,8 @@ def worst_mean_expectations(
     """Bounds for means anywhere within ``radius`` of the cell's and input's own. The largest applies."""
     if abstraction.exact_means and not radius.any():
         return [ExactExpectation(dynamics, abstraction.inputs)]
-    means = lattice_range(dynamics, radius, np.zeros(len(radius)))
+    dynamics = with_table(dynamics, abstraction.inputs)
+    means = lattice_range(dynamics, radius)
     return [
         WorstMeanExpectation(
             dynamics, abstraction, Lattice(dynamics, readings, abstraction.spacing, radius, means)
@@ -160,6 +161,13 @@ class AnyInputExpectation:
                 table = greatest_shifted(table, shifts, np.zeros(len(shifts)))
             table = np.maximum(-table, 0)
         return self._reader.read(table, None, 1)
+
+
+def any_input_spacing(dynamics: CellDynamics) -> Array:
+    """A spacing whose budget allows for the margin that the shifts need."""
+    segments = np.abs(dynamics.mean_map()[1]) * dynamics.system.inputs.half_widths
+    margin = segments[:, np.count_nonzero(segments, axis=0) > 1].sum(axis=1)
+    return choose_spacing(dynamics, point_means=False, margin=margin)
 
 
 def any_input_expectations(dynamics: CellDynamics, spacing: Array) -> list[Expectation]:

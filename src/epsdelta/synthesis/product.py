@@ -80,6 +80,11 @@ class Product:
         successors = [(target, classes_with(targets == target)) for target in self.undecided_targets(state)]
         return Outlook((~lost).astype(float), successors)
 
+    def exterior_is_goal(self) -> bool:
+        """Whether all that lies beyond the grid is worth 1, from every automaton state."""
+        states = range(FIRST_UNDECIDED, self._automaton.state_count)
+        return all(self.outlook(state).cap[self._labels.exterior].all() for state in states)
+
     def next_values(self, outlook: Outlook, values: Mapping[int, Array]) -> Array:
         """On the padded grid, the value of arriving in each cell."""
         result, size = np.empty(len(self._classes)), len(self._classes)

@@ -8,7 +8,6 @@ import numpy as np
 from epsdelta.abstraction.dynamics import cell_dynamics
 from epsdelta.abstraction.grid import Grid
 from epsdelta.abstraction.labels import label_cells
-from epsdelta.abstraction.lattice import choose_spacing
 from epsdelta.abstraction.model import Abstraction
 from epsdelta.abstraction.relation import Relation, compose_relations, gridded_system
 from epsdelta.geometry import Array, Region
@@ -16,6 +15,7 @@ from epsdelta.logic.automaton import ACCEPT, FIRST_UNDECIDED, REJECT, Automaton
 from epsdelta.model import LinearSystem
 from epsdelta.parallel import serial_blas
 from epsdelta.progress import progress
+from epsdelta.synthesis.expectation import any_input_spacing
 from epsdelta.synthesis.iteration import Iteration, Stopping
 from epsdelta.synthesis.operator import classic_operator, failure_operator, lower_operator
 from epsdelta.synthesis.product import Product
@@ -68,9 +68,11 @@ def bound_above(
 ) -> Ceiling:
     """Upper bounds for every controller: one minus a lower bound on failure, iterated from below."""
     dynamics = cell_dynamics(system, grid)
-    spacing = choose_spacing(dynamics, point_means=False) if spacing is None else spacing
     labels = label_cells(system, regions, grid, dynamics, compose_relations(dynamics, None, None))
     product = Product(automaton, labels, REJECT)
+    if product.exterior_is_goal():
+        dynamics = dynamics.with_inputs(dynamics.useful_inputs())  # no other input can lower the risk
+    spacing = any_input_spacing(dynamics) if spacing is None else spacing
     components = product.components()
     kept = product.undecided_targets(automaton.initial)
     readers = Counter(
