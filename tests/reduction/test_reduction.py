@@ -224,11 +224,37 @@ def test_the_reduced_input_can_reach_and_hold_a_far_region():
     assert held.lower[0] < -5.5 and held.upper[0] > 5.5 and relation.epsilon < 0.05
 
 
+def test_each_of_two_outputs_can_be_steered():
+    axes = np.eye(2)
+    A, B, C = np.kron(axes, [[1, 0.5], [0, 0.4]]), np.kron(axes, [[0.15], [0.6]]), np.kron(axes, [[1, 0]])
+    regions = [region([4, -4], [10, 0]), region([4, 0], [10, 4])]
+    reduced, relation = solve(linear(A, B, 0.02 * np.eye(4), C), regions, [[0, 0, 0, 0]], order=2)
+    model = reduced.system
+    steps = [np.linalg.matrix_power(model.A, step) @ model.B for step in range(30)]
+    assert (sum(np.abs(step) @ model.inputs.half_widths for step in steps) > 2).all()
+    assert np.array_equal(model.C, axes) and relation.epsilon < 0.6
+
+
+def test_an_output_far_from_the_input_does_not_overflow():
+    neighbours = np.eye(9, k=1) + np.eye(9, k=-1)
+    system = linear(
+        0.45 * np.eye(9) + 0.25 * neighbours, np.eye(9, 1), 0.01 * np.eye(9, 1), np.eye(1, 9, k=5)
+    )
+    with np.errstate(over="raise", invalid="raise"):
+        assert_claim(system, *solve(system, BAND, order=2))
+
+
 def test_of_the_initial_states_those_are_related_that_can_be():
     starts = np.array([[0, 0.2], [0.5, -0.5], [0, 300]])
     reduced, relation = solve(DRIFTING, BAND, starts, order=1)
     assert project_state(reduced, relation, starts)[1].tolist() == [True, True, False]
     assert relation.epsilon < 0.1
+
+
+def test_a_lone_initial_state_is_related_whatever_epsilon_that_takes():
+    start = np.array([[0.0, 30]])
+    reduced, relation = solve(replace(DRIFTING, C=np.eye(2)), [region([-1, -1], [1, 1])], start, order=1)
+    assert project_state(reduced, relation, start)[1].all() and relation.epsilon > 1
 
 
 def test_many_initial_states_are_all_related():

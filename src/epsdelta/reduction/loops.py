@@ -21,7 +21,8 @@ _INPUT_PRICES = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e1, 3e2)
 _STATE_PRICE = 1e-8
 _WALL_PRICE = 1e-2
 _TRANSIENT_STEPS = 16
-_DOUBLINGS = 26
+_DOUBLINGS = 28
+_GREATEST_TRANSIENT = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,5 +132,14 @@ def _gain(A: Array, B: Array, cost: Array, contraction: float, price: float) -> 
             gain = -np.linalg.solve(contraction * prices + B.T @ X @ B, B.T @ X @ A)
         except (np.linalg.LinAlgError, ValueError):
             return None
-    stable = np.isfinite(gain).all() and spectral_radius(A + B @ gain) < root * (1 - 1e-2 * (1 - root))
-    return gain if stable else None
+    return gain if _settles((A + B @ gain) / root) else None
+
+
+def _settles(loop: Array) -> bool:
+    """Whether the loop decays, without a transient so large that rounding would swamp its Gramians."""
+    for _ in range(_DOUBLINGS):
+        size = np.abs(loop).max()
+        if not 1e-12 < size < _GREATEST_TRANSIENT:
+            return bool(size <= 1e-12)
+        loop = loop @ loop
+    return False

@@ -10,9 +10,6 @@ from epsdelta.reduction.loops import Loops
 from epsdelta.reduction.plant import Plant
 from epsdelta.reduction.responses import amplitudes, deviations, powers
 
-UNRELATED_LOSS = 2.0
-"""The loss when no initial state is related: as bad as an epsilon that swallows the regions."""
-
 COMFORTABLE_WALL_SHARE = 0.6
 """How much of the distance to a side of the state box the error may take for free."""
 
@@ -20,6 +17,7 @@ _AUTHORITIES = np.array([0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9,
 _STEERING_STEPS = np.array([4, 16, HORIZON]) - 1
 # Some steering is worth having even where the given states need none, since runs may start elsewhere.
 _LEAST_TRAVEL = 0.25
+_SPARE_STEERING = 1.3
 _CELLS_PER_AXIS = 200
 # The grid's error builds up along slow poles under an ellipsoid, but not under the cell relation.
 _BLUR_MEMORY = 0.85
@@ -27,6 +25,8 @@ _MOST_STARTS = 8
 # An ellipsoid around a transient is larger than the transient.
 _TRANSIENT_ALLOWANCE = 1.4
 _USABLE_SHARE = 0.9
+_UNRELATED_LOSS = 2.0
+_NONE_RELATED_LOSS = 15.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,13 @@ def error_loss(relative_epsilon: Array, wall_shares: Array) -> Array:
     """The loss from an error, given as a share of the outputs' tolerance and of the room at each wall."""
     crowding = np.maximum(wall_shares - COMFORTABLE_WALL_SHARE, 0).max(axis=-1, initial=0)
     return np.asarray(np.log1p(relative_epsilon * (1 + 3 * relative_epsilon) + 3 * crowding**2))
+
+
+def unrelated_loss(count: int, total: int) -> float:
+    """An initial state is given up for the sake of the others, but never for the sake of epsilon alone."""
+    if count == 0:
+        return 0.0
+    return _NONE_RELATED_LOSS if count == total else _UNRELATED_LOSS * count / total
 
 
 def reach_loss(plant: Plant, reach: Array, budget: Array, epsilon: float | None, blur: float = 0) -> Array:
@@ -76,14 +83,14 @@ def judge(
     errors = errors[np.argsort(np.linalg.norm(errors, axis=1))][-_MOST_STARTS:]
     peaks = np.maximum.accumulate(loops.peaks(np.vstack([0 * plant.state_scale, errors])), axis=1)
     reach = np.hypot(loops.reach(terms, factors)[:, :, None], _TRANSIENT_ALLOWANCE * peaks[:, None])
-    unrelated = np.arange(len(errors), -1, -1) / max(len(plant.starts), 1)
+    unrelated = np.array([unrelated_loss(count, len(plant.starts)) for count in range(len(errors), -1, -1)])
 
     used, shares = draft.inputs.image(draft.R), _AUTHORITIES[:, None]
     budget = np.minimum(draft.room.upper - shares * used.upper, shares * used.lower - draft.room.lower)
     outputs = plant.C @ draft.P / plant.targets.tolerance[:, None] @ powers(draft.A, HORIZON, 1.5)
     cells = draft.states.half_widths / _CELLS_PER_AXIS
     blur = float(np.linalg.norm((np.abs(outputs) @ cells).T @ _BLUR_MEMORY ** np.arange(HORIZON)))
-    loss = reach_loss(plant, reach, budget[:, None], epsilon, blur) + UNRELATED_LOSS * unrelated
+    loss = reach_loss(plant, reach, budget[:, None], epsilon, blur) + unrelated
     loss = loss.min(axis=2) + _steering_loss(plant, draft, outputs)
     loop, authority = np.unravel_index(np.argmin(np.round(loss, 6)), loss.shape)
     return Verdict(round(float(loss[loop, authority]), 6), int(loop), float(_AUTHORITIES[authority]))
@@ -98,5 +105,9 @@ def _steering_loss(plant: Plant, draft: Draft, outputs: Array) -> Array:
     left_over = np.abs(outputs @ draft.starts.T).max(axis=2, initial=0)
     needed = (_LEAST_TRAVEL + travel + left_over + 3 * deviations(outputs @ draft.noise_map))[_STEERING_STEPS]
     possible = amplitudes(outputs @ (draft.B * draft.inputs.half_widths))[_STEERING_STEPS]
-    shortfall = needed / (1 + _AUTHORITIES[:, None, None] * possible)
-    return np.asarray(np.log1p(shortfall.max(axis=2)).mean(axis=1) / 2)
+    possible = _AUTHORITIES[:, None, None] * possible
+    slowness = np.log1p(np.linalg.norm(needed / (1 + possible), axis=2)).mean(axis=1) / 2
+    # A region that cannot be reached at all, with some input to spare, is far worse than one reached slowly.
+    distance = _SPARE_STEERING * (travel + left_over[-1])
+    out_of_reach = np.maximum(distance - possible[:, -1], 0) / np.maximum(distance, 1)
+    return np.asarray(slowness + np.linalg.norm(out_of_reach, axis=1))

@@ -11,7 +11,7 @@ from epsdelta.model import LinearSystem
 from epsdelta.reduction.attempt import Setting, Spending, attempt, initial_errors
 from epsdelta.reduction.certificate import check_reduction, input_room, needs_truncation
 from epsdelta.reduction.loops import design_loops
-from epsdelta.reduction.merit import UNRELATED_LOSS, error_loss
+from epsdelta.reduction.merit import error_loss, unrelated_loss
 from epsdelta.reduction.plant import normalise
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation, error_norm, project_state
 from epsdelta.reduction.truncation import NEGLIGIBLE_MASS
@@ -55,7 +55,7 @@ def quantify_reduction(
     """A relation within the limits of ``settings`` that has passed ``check_reduction``.
 
     Epsilon is minimised against the regions' size with the initial states related, except for any that
-    cannot be, or only with an epsilon that ruins the rest. More delta than a negligible truncation is
+    cannot be, or only with an epsilon that ruins the others. More delta than a negligible truncation is
     spent only where that pays.
 
     Raises
@@ -133,13 +133,13 @@ def _relate(setting: Setting, spending: Spending, states: Array) -> _Outcome | N
     """Relate all of ``states`` if that is harmless, and otherwise add them from the easiest on."""
     together = _relate_all(setting, spending, states)
     # No choice that leaves a state out can have less loss than this.
-    least_loss = UNRELATED_LOSS / len(states) if len(states) else np.inf
+    least_loss = unrelated_loss(1, len(states)) if len(states) else np.inf
     if together is not None and together.related.all() and together.loss <= max(least_loss, _HARMLESS_LOSS):
         return together
     best = _outcome(setting, spending, states, states[:0]) if len(states) else None
-    if best is None or best.relative_epsilon >= _HOPELESS_EPSILON or len(states) == 1:
+    if best is None or len(states) == 1 or (together and best.relative_epsilon >= _HOPELESS_EPSILON):
         return _better(together, best)
-    least_loss += best.loss - UNRELATED_LOSS * np.mean(~best.related)
+    least_loss += best.loss - unrelated_loss(int(np.sum(~best.related)), len(states))
     if together is not None and together.loss <= least_loss:
         return together
     untried = ~best.related
@@ -183,7 +183,7 @@ def _outcome(setting: Setting, spending: Spending, states: Array, held: Array) -
     related = project_state(setting.reduced, relation, states)[1]
     relative_epsilon = frame.reach(setting.system.C / plant.targets.tolerance[:, None])
     loss = float(error_loss(np.array(relative_epsilon), frame.reach_by_row(plant.walls / plant.state_scale)))
-    loss += UNRELATED_LOSS * np.sum(~related) / max(len(states), 1) + _DELTA_LOSS * relation.delta
+    loss += unrelated_loss(int(np.sum(~related)), len(states)) + _DELTA_LOSS * relation.delta
     return _Outcome(relation, held, related, relative_epsilon, loss)
 
 

@@ -9,6 +9,8 @@ from epsdelta.geometry import Array, Box, Region
 
 # Edges of different regions that are closer than this share of their span count as one.
 _SAME_EDGE = 0.02
+# However wide the regions, an error of this many times an output's spread is not small.
+_WIDEST_TOLERANCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ def find_targets(regions: Sequence[Region], starts: Array, spread: Array, noise_
             rows.append([size if mentioned else np.inf, *[np.nan] * 4])
             continue
         size = _feature_size(sides, edges, starts[:, axis], noise_spread[axis])
-        tolerance = min(size or np.inf, spread[axis])
+        tolerance = min(size or spread[axis], _WIDEST_TOLERANCE * spread[axis])
         lower = np.where(np.isfinite(sides[:, 0]), sides[:, 0], sides[:, 1] - 2 * tolerance)
         upper = np.where(np.isfinite(sides[:, 1]), sides[:, 1], sides[:, 0] + 2 * tolerance)
         anchors = (lower + upper) / 2
