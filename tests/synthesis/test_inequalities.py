@@ -12,8 +12,6 @@ from support.reference import cell_masses, step_integral
 
 from epsdelta.abstraction.dynamics import ROUNDING, cell_dynamics
 from epsdelta.abstraction.grid import lay_grid
-from epsdelta.abstraction.kernel import Pieces, gaussian_factors
-from epsdelta.abstraction.lattice import curvature_lines
 from epsdelta.abstraction.model import abstract_model
 from epsdelta.abstraction.relation import compose_relations
 from epsdelta.geometry import Box
@@ -21,6 +19,9 @@ from epsdelta.model import LinearSystem
 from epsdelta.settings import GridSettings
 from epsdelta.similarity.coupling import delta_for
 from epsdelta.synthesis import expectation
+from epsdelta.synthesis.erosion import Pieces
+from epsdelta.synthesis.kernel import gaussian_factors
+from epsdelta.synthesis.lattice import curvature_lines
 from epsdelta.synthesis.operator import shift_bound
 
 seeded = settings(max_examples=60, deadline=None, derandomize=True)
@@ -79,10 +80,10 @@ def test_curvature_lines_are_sharp_at_a_notch(half_width):
 
 
 @seeded
-@given(seeds, st.sampled_from([0.01, 0.5, 1.0, 1.3, 4.2, 30.0]))
+@given(seeds, st.sampled_from([0.01, 0.5, 1.0, 1.3, 2.0, 4.2, 8.0, 30.0, 200.0]))
 def test_erosion_takes_the_least_cell_within_the_radius(seed, radius):
     rng = np.random.default_rng(seed)
-    cells = int(rng.integers(1, 12))
+    cells = int(rng.integers(1, 90))
     values, pieces = rng.random(cells + 2), Pieces(cells, radius)
     eroded = pieces.erode(values, 0)
     for position in rng.uniform(-radius - 2, cells + radius + 2, 50):

@@ -1,1 +1,1 @@
-"""The finite model: grid, dynamics in cell units, composed relation, labels and transition kernel."""
+"""The finite model: grid, dynamics in cell units, composed relation, labels and inputs."""

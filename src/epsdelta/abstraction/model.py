@@ -9,8 +9,8 @@ import numpy as np
 from epsdelta.abstraction.dynamics import CellDynamics, cell_dynamics
 from epsdelta.abstraction.grid import Grid, per_axis, round_up
 from epsdelta.abstraction.labels import Labels, label_cells
-from epsdelta.abstraction.lattice import choose_spacing
 from epsdelta.abstraction.relation import Relation, gridded_system
+from epsdelta.abstraction.spacing import choose_spacing
 from epsdelta.errors import ProblemError
 from epsdelta.geometry import Array, Box, Indices, Region
 from epsdelta.model import LinearSystem

@@ -7,9 +7,9 @@ import numpy as np
 from epsdelta.abstraction.dynamics import CellDynamics, cell_dynamics
 from epsdelta.abstraction.grid import lay_grid
 from epsdelta.abstraction.labels import label_cells
-from epsdelta.abstraction.lattice import choose_spacing
 from epsdelta.abstraction.model import with_table
 from epsdelta.abstraction.relation import compose_relations, gridded_system
+from epsdelta.abstraction.spacing import choose_spacing
 from epsdelta.errors import CertificateError
 from epsdelta.geometry import Array
 from epsdelta.logic import translate_formula

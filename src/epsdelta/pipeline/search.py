@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -32,6 +33,8 @@ from epsdelta.record import (
 from epsdelta.settings import GridSettings, ReductionSettings, RelationRequest
 from epsdelta.synthesis.product import Product
 
+_ReductionChoice = ReductionSettings | Literal["none"]
+
 _FIRST_CELLS = {1: 512, 2: 8192}
 _FIRST_CELLS_BEYOND = 32768
 # Cell updates that one grid may cost, for each cell of ``refinement.max_cells``.
@@ -42,6 +45,8 @@ _STALL_SHARE, _STALL_GAIN = 0.25, 0.002
 _GOOD_GAP = 0.01
 _HIGHEST_AUTOMATIC_ORDER, _HIGHEST_GRIDDED_ORDER = 3, 6
 _PROBES = 256
+# With less noise than this, in cells, an ellipsoid may beat the cell relation.
+_QUIET_DEVIATION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,26 +89,30 @@ class _Search:
         )
 
     def run(self) -> Record:
-        for reduction in self._reductions():
+        candidates = self._reductions()
+        for reduction in candidates:
+            if self.gap_within(_GOOD_GAP):
+                break
             problem = with_settings(self.problem, replace(self.problem.settings, reduction=reduction))
             try:
                 reduced = reduce_problem(problem, self.automaton)
             except InfeasibleError as error:
                 self.refusals.append(str(error))
             else:
-                _GridSearch(self, problem, reduced).run()
+                _GridSearch(
+                    self, problem, reduced, patient=reduced is None or reduction is candidates[-1]
+                ).run()
         if self.best is None:
             raise InfeasibleError(self.refusals[-1])
         stop = TARGET_MET if self.gap_within(0) else self._best_stop
         return replace(self.best.record, choice=Choice(self.best.record.problem, stop, tuple(self._attempts)))
 
-    def _reductions(self) -> Iterator[ReductionSettings | str]:
-        """The cheapest kind first. Each further one is tried only while the gap is still wide."""
+    def _reductions(self) -> list[_ReductionChoice]:
+        """The candidates, cheapest first."""
         settings, order = self.problem.settings, self.problem.model.order
         given = settings.reduction
         if settings.fixes_reduction:
-            yield given or "none"
-            return
+            return [given or "none"]
         normals = [part.H @ self.problem.model.C for region in self.regions for part in region.parts]
         seen = np.vstack([np.zeros((1, order)), *normals])
         seen /= np.where(seen.any(axis=0), np.abs(seen).max(axis=0), 1)
@@ -111,15 +120,13 @@ class _Search:
         if given is not None or order > _HIGHEST_GRIDDED_ORDER:
             least_order = min(least_order, order - 1, _HIGHEST_AUTOMATIC_ORDER)
         orders = range(least_order, min(order - 1, max(least_order, _HIGHEST_AUTOMATIC_ORDER)) + 1)
-        candidates: list[ReductionSettings | str] = [
-            replace(given or ReductionSettings(), order=reduced_order)  # type: ignore[type-var]
-            for reduced_order in orders
+        limits = given if isinstance(given, ReductionSettings) else ReductionSettings()
+        candidates: list[_ReductionChoice] = [
+            replace(limits, order=reduced_order) for reduced_order in orders
         ]
         if given is None and order <= _HIGHEST_GRIDDED_ORDER:
             candidates.insert(0 if order <= _HIGHEST_AUTOMATIC_ORDER else len(candidates), "none")
-        for candidate in candidates[: 1 if order <= 2 else None]:
-            if not self.gap_within(_GOOD_GAP):
-                yield candidate
+        return candidates[: 1 if order <= 2 else None]
 
     def offer(self, trial: _Trial) -> None:
         attempt = Attempt(_describe(trial.record), float(trial.lower.mean()), trial.gap)
@@ -136,7 +143,8 @@ class _Search:
 class _GridSearch:
     """The search for one choice of reduction."""
 
-    def __init__(self, search: _Search, problem: Problem, reduction: Reduction | None) -> None:
+    def __init__(self, search: _Search, problem: Problem, reduction: Reduction | None, patient: bool) -> None:
+        self._patient = patient
         self._search, self._problem, self._reduction = search, problem, reduction
         self._system = gridded_system(problem.model, reduction)
         self._given, self._budget = problem.settings.grid, most_cells(problem, search.automaton)
@@ -209,7 +217,7 @@ class _GridSearch:
             if trial is not None:
                 if trial.gap <= self._problem.settings.refinement.target_gap:
                     return TARGET_MET
-                if previous is not None and _has_stalled(previous, trial):
+                if previous is not None and _has_stalled(previous, trial, self._patient):
                     return STALLED
                 growth, weights = min(growth, most_work / max(trial.work, 1)), _axis_weights(trial.record)
             if growth < 1.5:
@@ -277,7 +285,7 @@ class _GridSearch:
             full_compensation = compose_relations(dynamics, None, None).delta
             deltas = [1e-4, 1e-3, 1e-2, float(f"{1.01 * full_compensation:.3g}")]
             return [RelationRequest(delta=delta) for delta in deltas if 0 < delta < 0.5]
-        if (dynamics.deviations > 1).all():
+        if (dynamics.deviations > _QUIET_DEVIATION).all():
             return []  # the noise forgets a cell's error sooner than an ellipsoid would pay off
         widths = record.grid.extent.image(self._system.C).half_widths
         scale = tuple(np.where(widths > 0, widths, 1).tolist())
@@ -302,11 +310,11 @@ def _over(extent: Box, cells: GridSettings) -> GridSettings:
     return replace(cells, lower=tuple(extent.lower.tolist()), upper=tuple(extent.upper.tolist()))
 
 
-def _has_stalled(previous: _Trial, trial: _Trial) -> bool:
-    """A bound near 0 has not stalled: it often stays there until the cells are small enough."""
+def _has_stalled(previous: _Trial, trial: _Trial, patient: bool) -> bool:
+    """A bound often stays near 0 until the cells are small enough, and the ``patient`` wait for that."""
     before, after = np.mean(previous.upper - previous.lower), np.mean(trial.upper - trial.lower)
     has_started = trial.lower.mean() > 0.1 * trial.upper.mean() or after < _GOOD_GAP
-    return bool(has_started and before - after < min(_STALL_SHARE * before, _STALL_GAIN))
+    return bool((has_started or not patient) and before - after < min(_STALL_SHARE * before, _STALL_GAIN))
 
 
 def _axis_weights(record: Record) -> Array:

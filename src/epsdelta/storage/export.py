@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
-from epsdelta.abstraction.kernel import interval_masses
 from epsdelta.abstraction.model import all_means
 from epsdelta.control.bounds import Bounds
 from epsdelta.errors import ProblemError
 from epsdelta.geometry import Array, Indices
 from epsdelta.record import Branch, Record
 from epsdelta.storage.atomic import replacing
+from epsdelta.synthesis.kernel import interval_masses
 
 MOST_TRANSITIONS = 50_000_000
 _NEGLIGIBLE = 1e-15

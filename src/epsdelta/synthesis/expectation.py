@@ -6,12 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
-from epsdelta.abstraction.kernel import Pieces, interval_masses
-from epsdelta.abstraction.lattice import Lattice, choose_readings, choose_spacing, lattice_range
 from epsdelta.abstraction.model import MOST_INPUTS, Abstraction, all_means, with_table
+from epsdelta.abstraction.spacing import choose_spacing, lattice_range
 from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
 from epsdelta.synthesis import loops
+from epsdelta.synthesis.erosion import Pieces
+from epsdelta.synthesis.kernel import interval_masses
+from epsdelta.synthesis.lattice import Lattice, choose_readings
 from epsdelta.synthesis.table import TableReader, greatest_shifted
 
 # Up to here every input is tried in every cell. Beyond, a filter on the lattice proposes one.

@@ -24,7 +24,7 @@ _MOST_EVALUATIONS_PER_SEARCH = 8
 class Stopping:
     """A cycle is iterated until no value gains more than ``tolerance``. Stopping early is safe."""
 
-    tolerance: float = 1e-7
+    tolerance: float = 1e-6
     most_iterations: int = 20_000
     most_work: int = 4_000_000_000
 

@@ -181,6 +181,38 @@ def greatest_shifted(
 
 
 @_compiled
+def least_of_taps(source: Array, taps: Indices, result: Array, start: int, stop: int) -> None:
+    """``result[i, p] = min(source[i, taps[p]])``, for a range of the pairs (i, p)."""
+    count, depth = len(taps), source.shape[2]
+    for i in range(start // count, (stop - 1) // count + 1):
+        plane, target = source[i], result[i]
+        for p in range(max(start - i * count, 0), min(stop - i * count, count)):
+            a, b = uint64(taps[p, 0]), uint64(taps[p, min(1, taps.shape[1] - 1)])
+            c, d = uint64(taps[p, min(2, taps.shape[1] - 1)]), uint64(taps[p, taps.shape[1] - 1])
+            if depth == 1:
+                target[p, 0] = min(min(plane[a, 0], plane[b, 0]), min(plane[c, 0], plane[d, 0]))
+                continue
+            for j in range(depth):
+                target[p, j] = min(min(plane[a, j], plane[b, j]), min(plane[c, j], plane[d, j]))
+
+
+@_compiled
+def least_of_ends(
+    source: Array, ends: Indices, fraction: float, inner: Array, result: Array, start: int, stop: int
+) -> None:
+    """Like ``least_of_taps``: the least of ``inner`` and of two interpolations between pairs of ``ends``."""
+    count, depth, rest = len(ends), source.shape[2], 1 - fraction
+    for i in range(start // count, (stop - 1) // count + 1):
+        plane, within, target = source[i], inner[i], result[i]
+        for p in range(max(start - i * count, 0), min(stop - i * count, count)):
+            a, b, c, d = uint64(ends[p, 0]), uint64(ends[p, 1]), uint64(ends[p, 2]), uint64(ends[p, 3])
+            for j in range(depth):
+                below = rest * plane[a, j] + fraction * plane[b, j]
+                above = rest * plane[c, j] + fraction * plane[d, j]
+                target[p, j] = min(within[p, j], min(below, above))
+
+
+@_compiled
 def look_up(table: Array, classes: Indices, result: Array, start: int, stop: int) -> None:
     for i in range(start, stop):
         result[uint64(i)] = table[uint64(classes[uint64(i)])]
@@ -210,7 +242,7 @@ def keep_better(
     gain = 0.0
     for i in range(uint64(start), uint64(stop)):
         value = offered[i] - cost
-        if value > values[i]:
-            gain = max(gain, value - values[i])
-            values[i], policy[i] = value, actions[i]
+        gain = max(gain, value - values[i])
+        policy[i] = actions[i] if value > values[i] else policy[i]
+        values[i] = max(values[i], value)
     return gain

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from epsdelta.abstraction.dynamics import CellDynamics
-from epsdelta.abstraction.lattice import Axis, Reading
 from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
 from epsdelta.synthesis import loops
+from epsdelta.synthesis.lattice import Axis, Reading
 
 
 class TableReader:

@@ -17,58 +17,13 @@ from epsdelta.parallel import run_all
 # Trapezoid step in deviations. By Poisson summation the relative error is 2 exp(-pi^2 / (2 * 0.4^2)) < 1e-13.
 _QUADRATURE_STEP = 0.4
 _LEAST_BLOCK_ROWS = 32
-_COLUMNS_PER_TASK = 4096
+_ENTRIES_PER_TASK = 2**17
 
 
 def interval_masses(means: Array, breaks: Array, deviation: float) -> Array:
     """For each mean, the Gaussian's mass between each pair of consecutive ``breaks``."""
     offsets = breaks - means[:, None]
     return np.diff(ndtr(offsets / deviation) if deviation > 0 else (offsets > 0).astype(float), axis=1)
-
-
-def along(axis: int, start: int, stop: int) -> tuple[slice, ...]:
-    return (*[slice(None)] * axis, slice(start, stop))
-
-
-def running_min(values: Array, axis: int, width: int) -> Array:
-    """The least of each ``width`` consecutive entries, in about log2(width) passes."""
-    covered = 1
-    while covered < width:
-        step, length = min(covered, width - covered), values.shape[axis]
-        values = np.minimum(values[along(axis, 0, length - step)], values[along(axis, step, length)])
-        covered += step
-    return values
-
-
-class Pieces:
-    """The step function that takes, at each position, the least value of a cell within ``radius``.
-
-    A position m lies in piece ``floor(m - radius) + floor(m + radius) + 2``, each floor kept in [-1, cells].
-    """
-
-    def __init__(self, cells: int, radius: float) -> None:
-        edges = np.arange(cells + 1.0)
-        if radius == 0:
-            self.breaks = np.concatenate([[-np.inf], edges, [np.inf]])
-            self._windows = None
-            return
-        breaks = np.concatenate([edges - radius, edges + radius])
-        order = np.argsort(breaks, kind="stable")
-        self.breaks = np.concatenate([[-np.inf], breaks[order], [np.inf]])
-        first = np.concatenate([[0], np.cumsum(order > cells)])
-        last = np.concatenate([[0], np.cumsum(order <= cells)])
-        # Two windows of one width cover each piece's cells. Those cut short at an end repeat the end cell.
-        self._width = max(1, int((last - first).max()))
-        self._padded = np.clip(np.arange(1 - self._width, cells + 1 + self._width), 0, cells + 1)
-        starts = np.where(first == 0, np.minimum(last + 1 - self._width, 0), first)
-        ends = np.maximum(last + 1 - self._width, starts)
-        self._windows = starts + self._width - 1, ends + self._width - 1
-
-    def erode(self, values: Array, axis: int) -> Array:
-        if self._windows is None:
-            return values
-        least = running_min(values.take(self._padded, axis), axis, self._width)
-        return np.minimum(least.take(self._windows[0], axis), least.take(self._windows[1], axis))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +59,8 @@ class BandedMatrix:
                 np.matmul(source[part, columns, 0], block.T, out=product[part, rows, 0])
 
         length = source.shape[2] if after else len(source)
-        parts = [slice(start, start + _COLUMNS_PER_TASK) for start in range(0, length, _COLUMNS_PER_TASK)]
+        step = max(64, _ENTRIES_PER_TASK * len(self.blocks) * length // (source.size + product.size))
+        parts = [slice(start, start + step) for start in range(0, length, step)]
         run_all(
             multiply, [(block, part) for block in self.blocks for part in parts], source.size + product.size
         )

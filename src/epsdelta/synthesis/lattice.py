@@ -11,8 +11,9 @@ import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
 from epsdelta.abstraction.grid import round_up
-from epsdelta.abstraction.kernel import Pieces, along, gaussian_factors, running_min
 from epsdelta.geometry import Array, Box, Mask
+from epsdelta.synthesis.erosion import InterpolatedErosion, Pieces
+from epsdelta.synthesis.kernel import gaussian_factors
 
 # Interpolation is sound at any spacing, but of use only up to this many deviations.
 _WIDEST_INTERPOLATION = 1.0
@@ -39,31 +40,6 @@ class Axis:
     radius: float
 
 
-def choose_spacing(dynamics: CellDynamics, point_means: bool, margin: Array | float = 0.0) -> Array:
-    """A spacing whose second-order loss is small beside the cell's first-order loss, within a budget."""
-    spacing = np.sqrt(np.maximum(dynamics.deviations, 0.25)) / 4
-    means = lattice_range(dynamics, dynamics.cell_spread, margin)
-    nodes = float(np.prod(np.maximum(means.upper - means.lower, 1) / spacing))
-    cells, dimension = math.prod(dynamics.shape), len(spacing)
-    fewest = max(2 ** min(8 + 3 * dimension + 3 * point_means, 17), cells / 4)
-    scale = (nodes / min(max(nodes, fewest), max(2**18, 3 * cells))) ** (1 / dimension)
-    return spacing * scale
-
-
-def lattice_range(dynamics: CellDynamics, radius: Array, margin: Array | float = 0.0) -> Box:
-    """The means that matter: all under the central input, with a ``margin``, and the others near the grid.
-
-    Further from the grid than the noise reaches, the expectation no longer changes along that axis, so
-    the lattice's end stands for all that lies beyond it.
-    """
-    central, input_reach = dynamics.mean_ranges()
-    reach, beyond = input_reach + radius, TAIL * dynamics.deviations + 1
-    return Box(
-        np.minimum(central.lower - margin, np.maximum(central.lower - reach, -beyond)),
-        np.maximum(central.upper + margin, np.minimum(central.upper + reach, dynamics.shape + beyond)),
-    )
-
-
 def choose_readings(dynamics: CellDynamics, spacing: Array, needs_nodes: Mask) -> list[list[Reading]]:
     """One or two ways to read each axis. Each gives a sound bound, so the larger can be taken."""
     deviations = dynamics.deviations
@@ -83,6 +59,7 @@ class Lattice:
     ) -> None:
         self.axes: list[Axis] = []
         self._pieces, self._factors = [], []
+        self._erosions: dict[int, InterpolatedErosion] = {}
         self._curvature = 0.0
         for axis, reading in enumerate(readings):
             step, deviation, side = (
@@ -95,6 +72,8 @@ class Lattice:
             if reading == Reading.INTERPOLATE:
                 erosion = 0.0
                 self._curvature += (2 if side > 0 else 1) * (step / deviation) ** 2 / 8
+                if side > 0:
+                    self._erosions[axis] = InterpolatedErosion(count, side / step)
             elif reading == Reading.NEAREST:
                 erosion = side + step / 2 + 2 * dynamics.tolerance
             else:
@@ -120,9 +99,8 @@ class Lattice:
         for axis in reversed(order):
             for factor in self._factors[axis][1:]:
                 values = factor.apply(values, axis)
-        for index, axis_plan in enumerate(self.axes):
-            if axis_plan.reading == Reading.INTERPOLATE and axis_plan.radius > 0:
-                values = _least_interpolated(values, index, axis_plan.radius / axis_plan.spacing)
+        for axis, erosion in self._erosions.items():
+            values = erosion.erode(values, axis)
         return np.ascontiguousarray(values)
 
     def at_nodes(self, table: Array) -> Array:
@@ -146,29 +124,3 @@ def curvature_lines(curvature: float) -> tuple[Array, Array]:
     excess = 2 * t * np.exp(-(t**2) / 2) / math.sqrt(2 * math.pi) - (t**2 - 1) * tails
     slopes = np.maximum(1 - 4 / 3 * (t**2 - 1) * curvature, 0)
     return np.append(math.exp(curvature), slopes), np.append(-math.expm1(curvature), -excess * curvature)
-
-
-def _least_interpolated(values: Array, axis: int, radius: float) -> Array:
-    """At each node, the least of the linear interpolant within ``radius`` nodes. The ends are repeated."""
-    length = values.shape[axis]
-    whole, fraction = divmod(min(radius, length), 1)
-    reach = int(whole) + 1
-    padded = values.take(np.clip(np.arange(-reach, length + reach), 0, length - 1), axis)
-
-    def shifted(offset: int) -> Array:
-        return padded[along(axis, reach + offset, reach + offset + length)]
-
-    if reach == 1:
-        least = np.minimum(shifted(-1), shifted(1))
-        least -= values
-        np.minimum(least, 0, out=least)
-        least *= fraction
-        least += values
-        return least
-    least = running_min(padded[along(axis, 1, length + 2 * reach - 1)], axis, 2 * reach - 1)
-    for outer, inner in ((reach, reach - 1), (-reach, 1 - reach)):
-        end = shifted(outer) - shifted(inner)
-        end *= fraction
-        end += shifted(inner)
-        np.minimum(least, end, out=least)
-    return least
