@@ -18,7 +18,7 @@ study: .venv/installed
 	$(BIN)/epsdelta run --config config/parking_tradeoff.yaml --output results/tradeoff --cores $(CORES)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 2
 
 test-cluster: .venv/installed-dev
 	$(BIN)/python -m pytest -m cluster tests/cluster

@@ -47,6 +47,8 @@ rule choose_settings:
     log:
         **plan.logs("choose_settings"),
     cache: plan.caching
+    # It is the longest job, and every other stage of its problem waits for it.
+    priority: 1
     conda:
         "../../environment.yml"
     threads: plan.threads("choose_settings")
@@ -66,9 +68,9 @@ rule reduce_model:
         **plan.outputs("reduce_model"),
     log:
         **plan.logs("reduce_model"),
+    cache: plan.caching
     group:
         "reduction"
-    cache: plan.caching
     conda:
         "../../environment.yml"
     resources:

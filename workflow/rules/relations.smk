@@ -6,9 +6,9 @@ rule quantify_reduction:
         **plan.outputs("quantify_reduction"),
     log:
         **plan.logs("quantify_reduction"),
+    cache: plan.caching
     group:
         "reduction"
-    cache: plan.caching
     conda:
         "../../environment.yml"
     resources:

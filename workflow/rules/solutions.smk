@@ -6,9 +6,9 @@ rule abstract_model:
         **plan.outputs("abstract_model"),
     log:
         **plan.logs("abstract_model"),
+    cache: plan.caching
     group:
         "solution"
-    cache: plan.caching
     conda:
         "../../environment.yml"
     resources:
@@ -27,9 +27,9 @@ rule synthesize:
         **plan.outputs("synthesize"),
     log:
         **plan.logs("synthesize"),
+    cache: plan.caching
     group:
         "solution"
-    cache: plan.caching
     conda:
         "../../environment.yml"
     threads: plan.threads("synthesize")

@@ -4,10 +4,7 @@ from epsdelta.report.problem_page import StageCost, write_report
 from epsdelta.workflow.job import read_cost, running
 
 with running(snakemake) as job:
-    # A stage that came from the cache has no cost here.
-    measured = [
-        (stage, job.root / path) for stage, path in job.settings["costs"] if (job.root / path).exists()
-    ]
-    costs = [StageCost(stage, *read_cost(path)) for stage, path in measured]
+    measured = {stage: read_cost(job.root / path) for stage, path in job.settings["costs"]}
+    costs = [StageCost(stage, *cost) for stage, cost in measured.items() if cost is not None]
     record, validation = job.load("result", Record), job.load("validation", Validation)
     write_report(record, validation, costs, job.output("report").parent)

@@ -27,17 +27,13 @@ def run(
 
 def check(file: Path) -> int:
     from epsdelta.logic import translate_formula
-    from epsdelta.pipeline.limits import check_size, estimated_bytes
+    from epsdelta.pipeline.limits import estimated_bytes
     from epsdelta.problem import describe_problem, load_problem
+    from epsdelta.workflow.planning import within_limits
 
-    problem = load_problem(file)
-    automaton = translate_formula(problem.formula)
-    try:
-        check_size(problem, automaton)
-    except ProblemError as error:
-        raise ProblemError(f"{file}: {str(error).removeprefix(f'{problem.name}: ')}") from None
+    problem = within_limits(load_problem(file), file, on_this_machine=False)
     print(describe_problem(problem))
-    megabytes = max(1, round(estimated_bytes(problem, automaton) / 1e6))
+    megabytes = max(1, round(estimated_bytes(problem, translate_formula(problem.formula)) / 1e6))
     print(f"\nThe problem is valid. Its arrays need up to about {megabytes:,} MB.")
     return 0
 

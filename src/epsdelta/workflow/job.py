@@ -1,5 +1,6 @@
 """What every script does around its stage: files, log, cost, and a plain account of a failure."""
 
+import gc
 import json
 import logging
 import os
@@ -20,6 +21,9 @@ from epsdelta.workflow.ledger import Ledger
 from epsdelta.workflow.plan import stage_label
 
 Value = TypeVar("Value")
+
+# At Python's default of 700, a quarter of the time that imports take goes to the garbage collector.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
 class Job:
@@ -42,7 +46,8 @@ class Job:
         from epsdelta.storage.netcdf import load  # the gathering jobs do without it
 
         try:
-            return [load(kind, path) for path in self._inputs[name]]
+            # Resolved, so that an error names the cache's file and not the link to it.
+            return [load(kind, path.resolve()) for path in self._inputs[name]]
         except ProblemError as error:  # a damaged stage file is not the user's wrong input
             raise EpsdeltaError(str(error)) from error
 
@@ -66,6 +71,7 @@ def running(snakemake: Any) -> Iterator[Job]:
     heading = (
         f"{os.path.relpath((ledger.root / folder).resolve(), ledger.root.resolve())}: " if folder else ""
     )
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     start = time.perf_counter()
     try:
         _log_to(Path(snakemake.log.lines))
@@ -76,8 +82,9 @@ def running(snakemake: Any) -> Iterator[Job]:
             claims = ledger.claims()
             if any(path not in claims or claims[path].key != key for path in job.outputs.values()):
                 raise EpsdeltaError("A later run has taken over the folder.")
-        seconds = time.perf_counter() - start
-        write_text(Path(snakemake.log.cost), f"s\tmax_rss\n{seconds:.3f}\t{_peak_megabytes():.1f}\n")
+            seconds = time.perf_counter() - start
+            cost = f"s\tmax_rss\n{seconds:.3f}\t{_peak_megabytes():.1f}\n"
+            write_text(draft / os.path.relpath(snakemake.log.cost, ledger.root), cost)
         logger.info("%s finished", stage)
     except (Exception, KeyboardInterrupt) as error:
         logger.exception("%s failed", stage)
@@ -89,10 +96,10 @@ def running(snakemake: Any) -> Iterator[Job]:
     _exit(0, f"{heading}{stage}, {seconds:.1f} s")
 
 
-def read_cost(path: Path) -> tuple[float, float]:
-    """The seconds and the peak megabytes of a job."""
-    seconds, megabytes = path.read_text().splitlines()[1].split("\t")
-    return float(seconds), float(megabytes)
+def read_cost(path: Path) -> tuple[float, float] | None:
+    """The seconds and the peak megabytes of a job. One that came from the cache has none."""
+    figures = path.read_text().split()[2:] if path.exists() else []
+    return (float(figures[0]), float(figures[1])) if figures else None
 
 
 def _log_to(path: Path) -> None:

@@ -19,6 +19,8 @@ from epsdelta.storage.atomic import write_text
 from epsdelta.workflow.layout import STATE
 
 _NETCDF_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# Snakemake writes these too, for a job that comes from the cache. Any other file leaves a hash of itself.
+_WITHOUT_RECEIPT = (".nc", ".log", ".tsv")
 
 
 class Claim(NamedTuple):
@@ -58,13 +60,13 @@ class Ledger:
         if file.suffix == ".nc":
             with file.open("rb") as content:
                 return _NETCDF_SIGNATURE.startswith(content.read(len(_NETCDF_SIGNATURE)))
-        return file.suffix in (".log", ".tsv") or self._receipt(path, file).exists()
+        return file.suffix in _WITHOUT_RECEIPT or self._receipt(path, file).exists()
 
     def remove(self, path: str) -> None:
         """Remove the file if it is ours."""
         file = self.root / path
         if os.path.lexists(file) and self.is_ours(path):
-            receipt = None if file.suffix == ".nc" else self._receipt(path, file)
+            receipt = None if file.suffix in _WITHOUT_RECEIPT else self._receipt(path, file)
             file.unlink()
             if receipt:
                 receipt.unlink(missing_ok=True)
@@ -87,6 +89,8 @@ class Ledger:
             for file in sorted(draft.rglob("*"), key=lambda file: -len(file.parts)):
                 if file.is_file():
                     self._publish(file, file.relative_to(draft).as_posix())
+        except EpsdeltaError as error:  # a write error should name the file that the user expects
+            raise type(error)(str(error).replace(f"{draft}/", "")) from error
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -94,7 +98,7 @@ class Ledger:
         file = self.root / path
         if os.path.lexists(file) and not self.is_ours(path):
             raise self.refusal([path])
-        if file.suffix != ".nc":
+        if file.suffix not in _WITHOUT_RECEIPT:
             with draft.open("rb+") as content:
                 os.fsync(content.fileno())
             receipt = self._receipt(path, draft)

@@ -31,6 +31,15 @@ def make_plan(configuration: Configuration, on_this_machine: bool = False) -> Pl
     return planner.finish()
 
 
+def within_limits(problem: Problem, source: Path, on_this_machine: bool) -> Problem:
+    """The problem, or a refusal of its size that names its file."""
+    try:
+        check_size(problem, translate_formula(problem.formula), on_this_machine)
+    except ProblemError as error:
+        raise ProblemError(f"{source}: {str(error).removeprefix(f'{problem.name}: ')}") from None
+    return problem
+
+
 class _Planner:
     def __init__(self, on_this_machine: bool) -> None:
         self._plan, self._on_this_machine = Plan(), on_this_machine
@@ -42,7 +51,7 @@ class _Planner:
             raise ProblemError(f"{str(path)!r}: results cannot go to a folder of this name. Rename the file")
         owner = self._enter(folder_for(name), name, path)
         try:
-            problem = self._within_limits(load_problem(path))
+            problem = within_limits(load_problem(path), path, self._on_this_machine)
         except ProblemError as error:
             self._plan.refusals[owner] = str(error)
             return
@@ -57,7 +66,9 @@ class _Planner:
         owner = self._enter(f"{STUDIES}/{study.name}", f"{STUDIES}/{study.name}", study.problem)
         try:
             variants = variants_of(study)
-            problems = [self._within_limits(variant.problem) for variant in variants]
+            problems = [
+                within_limits(each.problem, study.problem, self._on_this_machine) for each in variants
+            ]
         except ProblemError as error:
             self._plan.refusals[owner] = f"Study {study.name}: {error}"
             return
@@ -87,10 +98,6 @@ class _Planner:
         self._plan.names[owner] = name
         self._plan.sources.append(str(source.resolve()))
         return owner
-
-    def _within_limits(self, problem: Problem) -> Problem:
-        check_size(problem, translate_formula(problem.formula), self._on_this_machine)
-        return problem
 
     def _adder(self, owner: str, problem: Problem, shared: bool) -> AddTask:
         """A ``shared`` stage lies in a folder named by its key, where every variant finds it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from epsdelta.logic.automaton import Automaton
 from epsdelta.pipeline.limits import estimated_bytes, expected_shape, undecided_states
 from epsdelta.problem import Problem
+from epsdelta.settings import ReductionSettings
 
 # The interpreter with CVXPY or Numba, and on a cluster the two Snakemake processes around it.
 _BASE_MEGABYTES = 700
@@ -35,7 +36,9 @@ def estimate_demand(rule: str, problem: Problem, automaton: Automaton) -> Demand
     if rule in _HOLDING_VALUES:
         megabytes += 1.5 * estimated_bytes(problem, automaton) / 1e6
     if rule in _ITERATING:
-        threads = min(max(cells // _CELLS_PER_THREAD, 1), _MOST_THREADS)
+        # The search seldom comes near its budget on a reduced model.
+        if problem.settings.grid.fixes_cells or not isinstance(problem.settings.reduction, ReductionSettings):
+            threads = min(max(cells // _CELLS_PER_THREAD, 1), _MOST_THREADS)
         sweeps = 1 if automaton.horizon() is not None else _SWEEPS_WITHOUT_HORIZON
         minutes += cells * undecided_states(automaton) * sweeps / _CELL_UPDATES_PER_MINUTE
     if rule in _REDUCING:

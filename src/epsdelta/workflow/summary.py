@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from epsdelta.control.validation import Validation
+from epsdelta.geometry import Indices
 from epsdelta.record import Record
+from epsdelta.report.numbers import state_text
 from epsdelta.result import Result
 
 _MOST_EXPLAINED_STATES = 12
@@ -45,10 +47,10 @@ def summarize(record: Record, validation: Validation) -> dict[str, Any]:
     }
 
 
-def _notes(result: Result, indices: np.ndarray) -> list[str]:
+def _notes(result: Result, indices: Indices) -> list[str]:
     """Each reason once, with the states that it applies to."""
     places: dict[str, list[str]] = {}
     for state in result.problem.initial_states[indices]:
         for reason in result.explain(state):
-            places.setdefault(reason, []).append(f"[{', '.join(f'{entry:g}' for entry in state)}]")
+            places.setdefault(reason, []).append(state_text(state))
     return [f"From {', '.join(states)}: {reason}" for reason, states in places.items()]

@@ -1,0 +1,128 @@
+"""The commands that need no workflow, and what ``run`` refuses before it starts one."""
+
+from dataclasses import replace
+from importlib.metadata import version
+
+import pytest
+from support.commands import CHECKOUT, TINY, write_problem
+
+import epsdelta
+from epsdelta.cli import main
+from epsdelta.cli.outcome import describe_outcome
+from epsdelta.record import Record
+from epsdelta.storage.netcdf import load, save
+from epsdelta.workflow.plan import Plan
+
+HUGE_GRID = TINY["grid"] | {"cell_size": 1e-12}
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs in an empty folder. Returns standard output after a success, and otherwise standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        try:
+            found = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            found = stop.code
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        assert bool(printed.err) == bool(status)
+        return printed.err or printed.out
+
+    return call
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    problem = write_problem(folder / "tiny.yaml", relation={"delta": [0.02, 0]})
+    epsdelta.synthesize(epsdelta.load_problem(problem)).save(folder / "result.nc")
+    return folder / "result.nc"
+
+
+def test_version_and_usage(command):
+    assert command("--version") == f"epsdelta {version('epsdelta')}\n"
+    assert "usage: epsdelta" in command(status=2)
+    assert "whole number" in command("run", "a.yaml", "--cores", "0", status=2)
+
+
+def test_every_example_is_listed_and_passes_the_check(command, tmp_path):
+    names = [line.split()[0] for line in command("example").splitlines()]
+    assert names == sorted(path.stem for path in (CHECKOUT / "config" / "problems").glob("*.yaml"))
+    for name in names:
+        (tmp_path / "mine.yaml").write_text(command("example", name), encoding="utf-8")
+        assert "The problem is valid" in command("check", "mine.yaml")
+    assert "Did you mean `parking_2d`" in command("example", "parkin_2d", status=2)
+
+
+def test_check_prints_the_problem_as_understood(command, tmp_path):
+    printed = command("check", write_problem(tmp_path / "p.yaml", formula="~taken U park"))
+    assert "Formula: !taken U park" in printed
+    assert "[2, 5]" in printed
+
+
+@pytest.mark.parametrize("name", ["check", "run"])
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"formula": "F prak"}, "Did you mean `park`"),
+        ({"grid": HUGE_GRID}, "GB of memory"),
+        ({"grid": TINY["grid"] | {"inputs_per_axis": 10**8}}, "inputs_per_axis"),
+        ({"formula": "F[0,100000000] park"}, "limit"),
+    ],
+)
+def test_wrong_or_oversized_input_is_refused_at_once(command, tmp_path, name, changes, message):
+    problem = write_problem(tmp_path / "p.yaml", **changes)
+    refusal = command(name, problem, status=2)
+    assert message in refusal
+    assert refusal.startswith(str(problem))
+    assert list(tmp_path.iterdir()) == [problem]
+
+
+def test_run_refuses_what_it_cannot_lay_out(command, tmp_path):
+    problem = write_problem(tmp_path / "p.yaml")
+    assert "Give a problem file" in command("run", status=2)
+    assert "no such file" in command("run", "absent.yaml", status=2)
+    assert "same name" in command("run", problem, write_problem(tmp_path / "b" / "P.json"), status=2)
+    assert "Rename the file" in command("run", write_problem(tmp_path / "summary.csv.yaml"), status=2)
+    assert "must be a folder" in command("run", problem, "-o", problem, status=2)
+    assert "Cannot write" in command("run", problem, "-o", problem / "out", status=1)
+    assert "p.yaml: model: unknown key" in command("run", "--config", problem, status=2)
+
+
+def test_verify_accepts_a_result_and_rejects_a_changed_one(command, result, tmp_path):
+    assert "Solution 2: the relation holds" in command("verify", result)
+    record = load(Record, result)
+    shrunken = replace(record.branches[0], relation=replace(record.branches[0].relation, epsilon=0.01))
+    save(replace(record, branches=(shrunken,)), tmp_path / "changed.nc")
+    assert "epsilon is below the proved" in command("verify", "changed.nc", status=1)
+    (tmp_path / "cut.nc").write_bytes(result.read_bytes()[:2000])
+    assert "damaged" in command("verify", "cut.nc", status=2)
+
+
+def test_export_overwrites_only_an_earlier_export(command, result, tmp_path):
+    for solution in (1, 2):
+        assert "61 states" in command("export", result, "-o", "model.drn", "--solution", solution)
+    assert "@nr_states\n61\n" in (tmp_path / "model.drn").read_text()
+    assert "there is no 3" in command("export", result, "-o", "model.drn", "--solution", 3, status=2)
+    (tmp_path / "notes.txt").write_text("mine")
+    assert "is not an exported MDP" in command("export", result, "-o", "notes.txt", status=1)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_the_closing_table_rounds_to_the_safe_side(tmp_path):
+    summary = {
+        "problem": "p",
+        "formula": "F goal",
+        "status": "ok",
+        "initial_states": [[0.5]],
+        "lower_bound": [0.89999],
+        "upper_bound": [0.91001],
+        "solutions": [{"epsilon": 0.123401, "delta": 1e-9}],
+        "notes": ["The cells are large."],
+    }
+    printed = " ".join(describe_outcome([summary], Plan(), tmp_path).split())
+    assert "epsilon 0.1235, delta 1e-09" in printed
+    assert "0.5 0.8999 0.9101 Note: The cells are large." in printed

@@ -1,0 +1,85 @@
+"""One run with awkward names, automatic settings, a reduction, failures and a cache."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from support.commands import (
+    GATHERING,
+    INFEASIBLE_EPSILON,
+    TINY,
+    assert_solves,
+    built_once,
+    jobs_of,
+    read_summary,
+    run,
+    write_problem,
+)
+
+import epsdelta
+
+AWKWARD = "=Tür {a} 'b' \"c\" $(d); *"
+OUTPUT = "out {x} 'é' $HOME"
+REDUCED = {
+    "model": {
+        "A": [[0.9, 0.05], [0, 0.2]],
+        "B": [[0.5], [0]],
+        "Bw": [[0.5, 0], [0, 0.05]],
+        "C": [[1, 0]],
+        "inputs": TINY["model"]["inputs"],
+    },
+    "initial_states": [[0.1, 0]],
+    "grid": None,
+    "relation": None,
+    "reduction": {},
+    "refinement": {"max_cells": 100},
+    "description": "A fast second state",
+}
+
+
+@pytest.fixture
+def folder(tmp_path_factory):
+    def build(folder):
+        files = [
+            write_problem(folder / "invalid.yaml", formula="G park"),
+            write_problem(folder / f"{AWKWARD}.yaml", relation={"epsilon": [INFEASIBLE_EPSILON, 0.5]}),
+            write_problem(folder / "fast state.yaml", **REDUCED),
+        ]
+        done = run(*files, "-o", OUTPUT, "--cache", "the cache", cwd=folder, status=2)
+        (folder / "printed.json").write_text(json.dumps({"out": done.stdout, "err": done.stderr}))
+
+    return built_once(tmp_path_factory, "several", build)
+
+
+def test_failures_are_named_and_stop_nothing_else(folder):
+    printed = json.loads((folder / "printed.json").read_text())
+    assert "invalid.yaml, line 1: formula" in printed["err"]
+    assert f"{AWKWARD}: epsilon = 0.001: " in printed["err"]
+    assert f"{OUTPUT}/{AWKWARD}/report.html" in printed["out"]
+    table = pd.read_csv(folder / OUTPUT / "summary.csv")
+    assert table["problem"].tolist() == ["invalid", f"'{AWKWARD}", "fast state"]
+    assert table["status"].tolist() == ["failed", "partial", "ok"]
+    assert table["failures"].notna().tolist() == [True, True, False]
+    assert read_summary(folder / OUTPUT / "invalid")["status"] == "failed"
+    assert_solves(folder / OUTPUT / AWKWARD / "result.nc", folder / f"{AWKWARD}.yaml")
+
+
+def test_automatic_settings_give_the_numbers_of_the_python_api(folder):
+    results = folder / OUTPUT / "fast state"
+    assert_solves(results / "result.nc", folder / "fast state.yaml")
+    assert read_summary(results)["reduced_order"] == 1
+    assert read_summary(results)["stop"] in (results / "problem.yaml").read_text()
+    written = epsdelta.load_problem(results / "problem.yaml")
+    assert not written.settings.needs_search
+    assert written.replace(name="fast state") == epsdelta.load_result(results / "result.nc").problem
+
+
+def test_a_second_folder_is_served_from_the_cache(folder, tmp_path):
+    cache = shutil.copytree(folder / "the cache", tmp_path / "cache")
+    arguments = (folder / "fast state.yaml", "-o", "second", "--cache", cache)
+    assert jobs_of(run(*arguments, cwd=tmp_path)) == GATHERING
+    assert read_summary(tmp_path / "second" / "fast state") == read_summary(folder / OUTPUT / "fast state")
+    assert jobs_of(run(*arguments, cwd=tmp_path)) == set()
+    shutil.rmtree(cache)
+    assert epsdelta.load_result(tmp_path / "second" / "fast state" / "result.nc").lower_bound([0.1, 0]) > 0.1
