@@ -34,7 +34,8 @@ def install(source, environment):
     return environment / "bin" / "epsdelta"
 
 
-def test_a_wheel_and_a_git_url_both_run_the_workflow(tmp_path):
+def test_a_wheel_and_a_git_url_both_run_the_workflow(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     source, work = copy_checkout(tmp_path / "source"), tmp_path / "work"
     problem = write_problem(work / "my.yaml", relation="cell")
     arguments = ("run", "my.yaml", "--cache", "cache", "-o")
