@@ -45,7 +45,7 @@ def heat_chain(cells: int) -> tuple[LinearSystem, list[Region], Array]:
     return system, [comfort], (_AMBIENT + profile * (20.1 - _AMBIENT) / profile[1])[None]
 
 
-def measure(sizes: Sequence[int] = SIZES) -> list[Row]:
+def rows_for(sizes: Sequence[int]) -> list[Row]:
     rows = []
     for cells in sizes:
         system, regions, initial_states = heat_chain(cells)
@@ -75,9 +75,5 @@ def markdown_table(rows: Sequence[Row]) -> str:
     return "\n".join(lines)
 
 
-def main() -> None:
-    print(markdown_table(measure()))
-
-
-if __name__ == "__main__":
-    main()
+def measure() -> str:
+    return markdown_table(rows_for(SIZES))

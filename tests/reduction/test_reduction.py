@@ -390,7 +390,7 @@ def test_a_chain_too_long_for_the_solver_is_certified():
     reduced, relation = solve(system, regions, starts, order=2)
     assert relation.epsilon < 0.05 and project_state(reduced, relation, starts)[1].all()
     assert_claim(system, reduced, relation)
-    assert benchmark["markdown_table"](benchmark["measure"]([4])).splitlines()[2].startswith("| 4 |")
+    assert benchmark["markdown_table"](benchmark["rows_for"]([4])).splitlines()[2].startswith("| 4 |")
 
 
 def test_reducing_and_checking_need_no_solver():

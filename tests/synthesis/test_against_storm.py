@@ -46,7 +46,8 @@ def storm_values(path, formula):
 def write_mdp(path, masses, labels):
     cells, inputs, _ = masses.shape
     lines = [
-        f"@type: MDP\n@parameters\n\n@reward_models\n\n@nr_states\n{cells + 1}\n@nr_choices\n{cells * inputs + 1}\n@model"
+        "@type: MDP\n@parameters\n\n@reward_models\n",
+        f"@nr_states\n{cells + 1}\n@nr_choices\n{cells * inputs + 1}\n@model",
     ]
     for cell, rows in enumerate(masses):
         lines.append(f"state {cell} init " + " ".join(name for name, holds in labels.items() if holds[cell]))

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from support.plants import box, bundled, line_problem, random_problem, rotation, solved
 
 import epsdelta
+from epsdelta.control.verification import verify
 
 # From a separate dense NumPy implementation, rounded to four digits.
 REFERENCE = pd.read_csv(
@@ -109,3 +110,22 @@ def test_inputs_far_stronger_than_needed_cost_nothing(B, lowest):
     )
     result, exact = epsdelta.synthesize(problem), (2 * ndtr(0.5 / 0.3) - 1) ** 2
     assert exact - 0.02 < result.lower_bound([-1, -1]) < exact < result.upper_bound([-1, -1]) < exact + 0.02
+
+
+def test_a_slow_cycle_is_leapt_through_and_stays_a_lower_bound():
+    # Each step meets the goal or the wall with a small probability, so plain iteration needs 10,000 sweeps.
+    problem = line_problem(
+        "!wall U goal",
+        goal=(5.5, 6),
+        noise=1.75,
+        A=0,
+        authority=0,
+        relation="cell",
+        grid=box([-12], [9]) | {"cells": 42},
+    )
+    result = epsdelta.synthesize(problem)
+    exact = (ndtr(6 / 1.75) - ndtr(5.5 / 1.75)) / ndtr(-5.5 / 1.75)
+    convergence = result._record.branches[0].strategy.convergence
+    assert exact - 0.005 < result.lower_bound([0.1]) < exact < result.upper_bound([0.1])
+    assert convergence.iterations < 1000 < convergence.lookahead
+    assert verify(result._record)

@@ -61,7 +61,7 @@ def noise_frame(system: LinearSystem, extent: Box) -> Array:
     factor, pivots = triangular_factor(system.Bw, extent.half_widths)
     shear = np.eye(system.order)
     shear[:, pivots] = factor / factor[pivots, np.arange(len(pivots))]
-    return np.linalg.inv(shear)
+    return np.asarray(np.linalg.inv(shear), dtype=float)
 
 
 def lay_grid(system: LinearSystem, settings: GridSettings) -> Grid:

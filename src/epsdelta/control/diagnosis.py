@@ -86,7 +86,16 @@ def _from_the_method(bounds: Bounds, branch: Branch, lower: float) -> list[str]:
         reasons.append(
             f"The classic bound loses delta = {relation.delta:.3g} at every step. Try bound: tight."
         )
-    if branch.strategy.convergence.residual > 1e-5:
+    elif branch.abstraction.bound == "classic":
+        reasons.append(
+            f"The classic bound moves each region's edge by epsilon = {relation.epsilon:.3g}. "
+            "Try bound: tight."
+        )
+    if record.ceiling is not None and record.problem.model.states is None and lower >= _POOR_BOUND:
+        reasons.append(
+            "The upper bound may be loose: without model.states, leaving the grid counts as success."
+        )
+    if branch.strategy.convergence.residual > 1e-4:
         reasons.append(
             "The iteration reached its limit while the bound was still rising: the goal is many steps away."
         )

@@ -33,9 +33,9 @@ def simulate_plant(
     """Run the controller on the plant, ``runs`` times from each start, until the formula is decided."""
     system, shown = bounds.record.problem.model, min(runs, _SHOWN_RUNS)
     horizon = bounds.record.automaton.horizon()
-    # Value iteration looked no further ahead than its number of sweeps, and the policy is about as quick.
-    sweeps = branch.strategy.convergence.iterations * bounds.record.automaton.state_count
-    last_step = 1000 + 10 * sweeps if horizon is None else horizon
+    # The policy is about as quick as the iteration looked ahead, for each state of the automaton at worst.
+    lookahead = branch.strategy.convergence.lookahead * bounds.record.automaton.state_count
+    last_step = 1000 + 10 * lookahead if horizon is None else horizon
     input_size = np.maximum(system.inputs.half_widths, np.abs(system.inputs.centre))
 
     states = np.repeat(starts, runs, axis=0)
@@ -88,7 +88,10 @@ def simulate_coupled(
             states, gridded, cells, branch.abstraction.inputs[actions]
         )
         steps, departures = steps + len(related), departures + int(np.sum(~related))
-        progress, going = bounds.monitor.advance(progress, states), related & bounds.locate(cells + 0.5)[1]
+        progress, going = (
+            bounds.monitor.advance(progress, states),
+            related & bounds.locate(cells.astype(float) + 0.5)[1],
+        )
         if bounds.reduction is not None:
             going &= bounds.reduction.model.states.contains(gridded)
     return steps, departures

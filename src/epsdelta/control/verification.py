@@ -141,10 +141,10 @@ def _verify_values(record: Record, branch: Branch, dynamics: CellDynamics) -> No
     )
     values = dict(enumerate(strategy.values.reshape(-1, record.grid.size), FIRST_UNDECIDED))
     for (state, stored), policy in zip(values.items(), strategy.policy, strict=True):
-        offers = operator.offers(
-            product.next_values(product.outlook(state), values), policy.astype(np.int32).ravel()
+        next_values = product.next_values(product.outlook(state), values)
+        supported = np.maximum(
+            operator.supported(next_values, policy.astype(np.int32).ravel()) - STEP_COST / 2, 0
         )
-        supported = np.maximum(np.max([offered for offered, _ in offers], axis=0) - STEP_COST / 2, 0)
         worst = int(np.argmax(stored - supported))
         _require(
             stored[worst] <= supported[worst],

@@ -14,7 +14,7 @@ _REACH_DEVIATIONS = 7.0
 
 
 def landmarks(system: LinearSystem, regions: Sequence[Region], initial_states: Array, near: bool) -> Array:
-    """The initial states, and states on the regions' sides: all of them, or only the ``near`` ones."""
+    """The initial states, and states on the regions' sides (all, or the ``near`` ones) or resting in them."""
     scale = _state_scale(system)
     start = initial_states.mean(axis=0) if len(initial_states) else _rest_state(system, scale)
     points = list(initial_states)
@@ -25,6 +25,8 @@ def landmarks(system: LinearSystem, regions: Sequence[Region], initial_states: A
             if normal.any() and (normal @ start > limit or not near):
                 direction = scale**2 * normal
                 points.append(start + direction * (limit - normal @ start) / (normal @ direction))
+        if np.isfinite(box.half_widths).all() and not _shows_every_state(system):
+            points.append(_holding_state(system, scale, start, box.centre))
     return np.array(points or [start])
 
 
@@ -71,6 +73,22 @@ def _state_scale(system: LinearSystem) -> Array:
     """How far the noise and the inputs move each state in as many steps as there are states."""
     spread = reach_box(system, np.zeros((1, system.order)), system.order, 1, np.eye(system.order)).half_widths
     return np.where(spread > 0, spread, 1)
+
+
+def _shows_every_state(system: LinearSystem) -> bool:
+    return len(system.C) >= system.order
+
+
+def _holding_state(system: LinearSystem, scale: Array, start: Array, output: Array) -> Array:
+    """The equilibrium near ``start`` with that output. The hidden states must be able to get there."""
+    output_scale = np.abs(system.C) @ scale
+    rows = np.concatenate([scale, np.where(output_scale > 0, output_scale, 1)])
+    by_input = np.vstack([system.B * system.inputs.half_widths, np.zeros((len(system.C), system.B.shape[1]))])
+    effect = np.hstack([np.vstack([system.A - np.eye(system.order), system.C]) * scale, by_input])
+    wanted = np.concatenate([start - system.mean(start, system.inputs.centre), output - system.C @ start])
+    change = np.linalg.lstsq(effect / rows[:, None], wanted / rows, rcond=1e-9)[0]
+    # Where the inputs cannot hold that output, go as far as they allow.
+    return start + scale * change[: system.order] / max(1, np.abs(change[system.order :]).max(initial=0))
 
 
 def _rest_state(system: LinearSystem, scale: Array) -> Array:

@@ -14,7 +14,8 @@ from epsdelta.pipeline.relate import relate_grid
 from epsdelta.problem import Problem
 from epsdelta.record import Branch, Choice, Record, regions_of
 from epsdelta.settings import ReductionSettings
-from epsdelta.synthesis.solve import bound_above, synthesize_strategy
+from epsdelta.synthesis.iteration import Stopping
+from epsdelta.synthesis.solve import DEFAULT_STOPPING, bound_above, synthesize_strategy
 
 
 def reduce_problem(problem: Problem, automaton: Automaton) -> Reduction | None:
@@ -31,7 +32,9 @@ def reduce_problem(problem: Problem, automaton: Automaton) -> Reduction | None:
     )
 
 
-def solve_below(problem: Problem, automaton: Automaton, reduction: Reduction | None) -> Record:
+def solve_below(
+    problem: Problem, automaton: Automaton, reduction: Reduction | None, stopping: Stopping = DEFAULT_STOPPING
+) -> Record:
     """Every stage after the reduction, except the upper bound."""
     settings, system = problem.settings, gridded_system(problem.model, reduction)
     grid = lay_grid(system, settings.grid)
@@ -44,17 +47,21 @@ def solve_below(problem: Problem, automaton: Automaton, reduction: Reduction | N
             outcomes.append(str(error))
         else:
             relation = compose_relations(cell_dynamics(system, grid), reduction, ellipsoid)
-            outcomes.append(_solve_branch(problem, automaton, grid, relation))
+            outcomes.append(_solve_branch(problem, automaton, grid, relation, stopping))
     return collect_record(Choice(problem), automaton, grid, outcomes, None)
 
 
-def _solve_branch(problem: Problem, automaton: Automaton, grid: Grid, relation: Relation) -> Branch:
+def _solve_branch(
+    problem: Problem, automaton: Automaton, grid: Grid, relation: Relation, stopping: Stopping
+) -> Branch:
     settings, regions = problem.settings, regions_of(problem, automaton)
     abstraction = abstract_model(
         problem.model, regions, grid, relation, settings.grid.inputs_per_axis, settings.bound
     )
     return Branch(
-        relation, abstraction, synthesize_strategy(problem.model, automaton, grid, relation, abstraction)
+        relation,
+        abstraction,
+        synthesize_strategy(problem.model, automaton, grid, relation, abstraction, stopping),
     )
 
 

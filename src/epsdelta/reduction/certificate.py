@@ -5,15 +5,12 @@ from fractions import Fraction
 import numpy as np
 
 from epsdelta.geometry import Array, Box
-from epsdelta.model import LinearSystem
+from epsdelta.model import LinearSystem, full_rank_factor
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
 from epsdelta.reduction.truncation import mass_outside
 from epsdelta.similarity.certificate import check_ellipsoid, require
 from epsdelta.similarity.disturbance import Disturbance
 from epsdelta.similarity.frame import rounding
-
-# Two factorisations of one matrix agree to about this share of their entries' size.
-_FACTOR_TOLERANCE = 1e-10
 
 
 def check_reduction(system: LinearSystem, reduced: ReducedModel, relation: ReductionRelation) -> None:
@@ -132,12 +129,14 @@ def _check_model(system: LinearSystem, reduced: ReducedModel) -> None:
         "a box of the reduced model is empty",
     )
 
-    output_size = np.abs(system.C) @ np.abs(reduced.P) @ _magnitude(reduced.states)
-    output_error = np.abs(model.C - system.C @ reduced.P) @ _magnitude(reduced.states)
-    require((output_error <= _FACTOR_TOLERANCE * output_size).all(), "the reduced model's C is not C P")
-    deviations = np.linalg.norm(reduced.noise_map, axis=1)
-    noise_error = np.abs(model.Bw @ model.Bw.T - reduced.noise_map @ reduced.noise_map.T)
+    output_error = np.abs(model.C - system.C @ reduced.P)
     require(
-        (noise_error <= _FACTOR_TOLERANCE * np.outer(deviations, deviations)).all(),
+        (output_error <= rounding(n) * (np.abs(system.C) @ np.abs(reduced.P))).all(),
+        "the reduced model's C is not C P",
+    )
+    factor = full_rank_factor(reduced.noise_map)
+    deviations = np.linalg.norm(factor, axis=1, keepdims=True)
+    require(
+        model.Bw.shape == factor.shape and (np.abs(model.Bw - factor) <= rounding(d) * deviations).all(),
         "the reduced model's Bw is not a factor of its noise map",
     )

@@ -112,7 +112,11 @@ def _in_user_units(system: LinearSystem, plant: Plant, draft: Draft, authority: 
         if np.count_nonzero(row) == 1:
             P[row != 0] = axis / row[row != 0]
     C = system.C @ P
-    C[draft.shown] = axes
+    is_axis = (
+        np.abs(C[draft.shown] - axes)
+        <= rounding(system.order) / 2 * (np.abs(system.C) @ np.abs(P))[draft.shown]
+    )
+    C[draft.shown] = np.where(is_axis, axes, C[draft.shown])
 
     # A coordinate that the noise reaches only through rounding has none.
     sizes = np.abs(np.linalg.pinv(draft.P)).sum(axis=1) * np.abs(plant.Bw).max(initial=0)

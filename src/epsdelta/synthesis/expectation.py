@@ -19,14 +19,16 @@ from epsdelta.synthesis.table import TableReader, greatest_shifted
 # Up to here every input is tried in every cell. Beyond, a filter on the lattice proposes one.
 _FEW_INPUTS = 5
 _FEW_PAIRS = 2**19
+# What Python adds to a sweep, in evaluations of a cell.
+_OVERHEAD = 8000
 # A value and an action share the 53 bits of a double, so that a plain maximum carries the action along.
 _VALUE_STEPS = 2.0**52 / MOST_INPUTS
 
 
 class Expectation(Protocol):
-    """``search_cost`` is about how many evaluations of a given policy a search over the inputs costs."""
+    """The ``costs`` of following a policy and of searching for one are in evaluations of a single cell."""
 
-    search_cost: int
+    costs: tuple[int, int]
 
     def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
         """The bound per cell, and its action: the ``policy``'s, or else the best one found."""
@@ -38,7 +40,8 @@ class ExactExpectation:
     def __init__(self, dynamics: CellDynamics, inputs: Array) -> None:
         means = all_means(dynamics, inputs)
         self._leak, self._input_count = dynamics.leak, len(inputs)
-        self.search_cost = 1 + len(inputs) // 5
+        cells = len(means)
+        self.costs = _OVERHEAD + 2 * cells, _OVERHEAD + cells * (2 + len(inputs))
         self._pieces, self._masses, rows = [], [], []
         for axis, deviation in enumerate(dynamics.deviations):
             distinct, row = np.unique(means[..., axis], return_inverse=True)
@@ -80,9 +83,12 @@ class WorstMeanExpectation:
             dynamics, lattice.axes, abstraction.inputs, lattice.correction(), dynamics.leak
         )
         self._filter = None
-        self.search_cost = 1 + self._input_count // 5
-        if self._input_count > _FEW_INPUTS and self._input_count * math.prod(dynamics.shape) > _FEW_PAIRS:
-            self._filter, self.search_cost = _InputFilter(dynamics, abstraction, lattice), 2
+        cells = math.prod(dynamics.shape)
+        following, searching = _OVERHEAD + cells + lattice.size, cells * self._input_count // 2
+        if self._input_count > _FEW_INPUTS and self._input_count * cells > _FEW_PAIRS:
+            self._filter = _InputFilter(dynamics, abstraction, lattice)
+            searching = cells // 2 + lattice.size * (10 + int(abstraction.input_counts.sum())) // 25
+        self.costs = following, following + searching
 
     def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
         table = self._lattice.tabulate(next_values)
@@ -148,10 +154,10 @@ def worst_mean_expectations(
 class AnyInputExpectation:
     """The least expectation over each cell and the whole input set, which bounds the risk of failure."""
 
-    search_cost = 1
-
     def __init__(self, dynamics: CellDynamics, lattice: Lattice, passes: list[Indices]) -> None:
         self._lattice, self._passes = lattice, passes
+        cost = _OVERHEAD + math.prod(dynamics.shape) + lattice.size * (1 + len(passes))
+        self.costs = cost, cost
         centre = dynamics.system.inputs.centre[None]
         self._reader = TableReader(dynamics, lattice.axes, centre, lattice.correction(), dynamics.leak)
 

@@ -1,7 +1,9 @@
 """Value iteration from below, in which every iterate is a bound that its policy achieves."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,15 +20,27 @@ from epsdelta.synthesis.values import Convergence
 STEP_COST = 1e-11
 _CYCLE_STEP_COST = 1e-9
 _MOST_EVALUATIONS_PER_SEARCH = 8
+_SWEEPS_PER_LEAP = 16
+
+Outlooks = Mapping[int, Outlook]
+Policies = Mapping[int, Indices]
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """A cycle is iterated until no value gains more than ``tolerance``. Stopping early is safe."""
+    """A cycle is iterated until no value gains more than ``tolerance``. Stopping early is safe.
+
+    Slow cycles are those in which the policy waits for lucky noise, and gains ever less by it. So once one
+    has had its ``free_sweeps``, and ``free_work`` on top, the tolerance grows with the work cubed.
+    """
 
     tolerance: float = 1e-6
-    most_iterations: int = 20_000
-    most_work: int = 4_000_000_000
+    free_sweeps: int = 150
+    free_work: int = 60_000_000
+
+    def is_done(self, residual: float, sweeps: int, work: int) -> bool:
+        overrun = work * max(0, 1 - self.free_sweeps / sweeps) / self.free_work
+        return residual <= self.tolerance * max(1, overrun**3)
 
 
 class Iteration:
@@ -34,43 +48,81 @@ class Iteration:
 
     def __init__(self, product: Product, operator: Operator, stopping: Stopping, report: Reporter) -> None:
         self._product, self._operator, self._stopping, self._report = product, operator, stopping, report
-        self._iterations, self._residual, self._work, self._sweeps = 0, 0.0, 0, 0
+        self._iterations = self._updates = self._work = self._sweeps = self._steps_leapt = 0
+        self._residual = 0.0
 
     @property
     def convergence(self) -> Convergence:
-        return Convergence(self._iterations, self._residual, self._work)
+        return Convergence(self._iterations, self._residual, self._updates, self._sweeps + self._steps_leapt)
 
     def solve(self, states: list[int], cyclic: bool, values: Mapping[int, Array]) -> dict[int, Indices]:
         """Solve one component, and return its policies, with -1 where a value did not rise."""
         outlooks = {state: self._product.outlook(state) for state in states}
         policies = {state: np.full(self._product.cell_count, -1, dtype=np.int32) for state in states}
-        cost = _CYCLE_STEP_COST if cyclic else STEP_COST
+        first_sweep = self._sweeps
+        if cyclic:
+            self._residual = max(self._residual, self._iterate(outlooks, values, policies))
+        else:
+            self._sweep(outlooks, values, policies, search=True, cost=STEP_COST)
+        self._iterations = max(self._iterations, self._sweeps - first_sweep)
+        return policies
 
-        def sweep(search: bool) -> float:
-            gain = max(
-                self.update(state, outlooks[state], values, policies[state], search, cost) for state in states
-            )
-            self._sweeps += 1
-            self._report(self._sweeps, gain)
-            return gain
-
-        first_sweep, most_work = self._sweeps, self._work + self._stopping.most_work
-        evaluations = min(self._operator.search_cost - 1, _MOST_EVALUATIONS_PER_SEARCH)
-        residual = sweep(search=True)
-        while (
-            cyclic
-            and residual > self._stopping.tolerance
-            and self._sweeps - first_sweep < self._stopping.most_iterations
-            and self._work < most_work
-        ):
+    def _iterate(self, outlooks: Outlooks, values: Mapping[int, Array], policies: Policies) -> float:
+        sweep = partial(self._sweep, outlooks, values, policies, cost=_CYCLE_STEP_COST)
+        first_sweep, first_work = self._sweeps, self._work
+        cost_ratio = self._operator.cost(search=True) / self._operator.cost(search=False)
+        earlier: dict[int, Array] = {}
+        next_leap, factor = first_sweep + _SWEEPS_PER_LEAP, 1.0
+        while True:
+            residual = sweep(search=True)
+            if self._stopping.is_done(residual, self._sweeps - first_sweep, self._work - first_work):
+                return residual
             # Following the policy is cheaper than searching, and near the end it gains as much.
-            for _ in range(evaluations):
+            for _ in range(min(math.ceil(cost_ratio) - 1, _MOST_EVALUATIONS_PER_SEARCH)):
                 if sweep(search=False) <= self._stopping.tolerance:
                     break
-            residual = sweep(search=True)
-        self._iterations = max(self._iterations, self._sweeps - first_sweep)
-        self._residual = max(self._residual, residual if cyclic else 0.0)
-        return policies
+            if self._sweeps >= next_leap:
+                if earlier and self._leap(outlooks, values, policies, earlier, factor):
+                    self._steps_leapt += math.ceil(2 * factor * _SWEEPS_PER_LEAP)
+                    factor *= 2
+                else:
+                    factor = max(factor / 2, 0.25)
+                earlier = {state: values[state].copy() for state in outlooks}
+                next_leap = self._sweeps + _SWEEPS_PER_LEAP
+
+    def _leap(
+        self,
+        outlooks: Outlooks,
+        values: Mapping[int, Array],
+        policies: Policies,
+        earlier: Mapping[int, Array],
+        factor: float,
+    ) -> bool:
+        """Carry the gain since ``earlier`` on by ``factor``, but only if the policy supports the result."""
+        ahead = {
+            state: np.minimum(values[state] + factor * (values[state] - row), 1)
+            for state, row in earlier.items()
+        }
+        for state, outlook in outlooks.items():
+            next_values = self._product.next_values(outlook, {**values, **ahead})
+            supported = self._operator.supported(next_values, np.maximum(policies[state], 0))
+            self._work += self._operator.cost(search=False)
+            if (ahead[state] > np.maximum(supported - _CYCLE_STEP_COST / 2, values[state])).any():
+                return False
+        for state, row in ahead.items():
+            values[state][:] = row
+        return True
+
+    def _sweep(
+        self, outlooks: Outlooks, values: Mapping[int, Array], policies: Policies, search: bool, cost: float
+    ) -> float:
+        gain = max(
+            self.update(state, outlook, values, policies[state], search, cost)
+            for state, outlook in outlooks.items()
+        )
+        self._sweeps += 1
+        self._report(self._sweeps, gain)
+        return gain
 
     def update(
         self,
@@ -89,5 +141,5 @@ class Iteration:
                 gains.append(loops.keep_better(values[state], policy, offered, actions, cost, start, stop))
 
             run_ranges(keep, len(policy), len(policy))
-        self._work += len(policy) * len(self._operator.terms) * (self._operator.search_cost if search else 1)
+        self._work, self._updates = self._work + self._operator.cost(search), self._updates + len(policy)
         return max(gains)

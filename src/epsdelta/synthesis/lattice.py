@@ -85,6 +85,10 @@ class Lattice:
             )
             self.axes.append(Axis(reading, nodes, step, side))
 
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis.nodes) for axis in self.axes)
+
     def correction(self) -> tuple[Array, Array]:
         return curvature_lines(self._curvature)
 

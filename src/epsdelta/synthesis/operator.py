@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -21,9 +22,12 @@ class Operator:
 
     terms: list[tuple[Expectation, Penalty]]
 
-    @property
-    def search_cost(self) -> int:
-        return max(expectation.search_cost for expectation, _ in self.terms)
+    def cost(self, search: bool) -> int:
+        return sum(expectation.costs[search] for expectation, _ in self.terms)
+
+    def supported(self, next_values: Array, policy: Indices) -> Array:
+        """The bound in each cell under the policy."""
+        return reduce(np.maximum, (offered for offered, _ in self.offers(next_values, policy)))
 
     def offers(self, next_values: Array, policy: Indices | None) -> Iterator[tuple[Array, Indices]]:
         """Per term, the bound in each cell and its action: the ``policy``'s, or else the best one found."""

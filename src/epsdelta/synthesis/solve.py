@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from epsdelta.synthesis.expectation import any_input_spacing
 from epsdelta.synthesis.iteration import Iteration, Stopping
 from epsdelta.synthesis.operator import classic_operator, failure_operator, lower_operator
 from epsdelta.synthesis.product import Product
-from epsdelta.synthesis.values import Ceiling, Convergence, Strategy
+from epsdelta.synthesis.values import Ceiling, Strategy
 
-_STOPPING = Stopping()
+DEFAULT_STOPPING = Stopping()
 # The upper bound only measures the gap, so it needs fewer digits.
-_CEILING_STOPPING = Stopping(tolerance=1e-5, most_iterations=2000)
+_CEILING_STOPPING = Stopping(tolerance=1e-5, free_work=20_000_000)
 
 
 @serial_blas()
@@ -33,7 +34,7 @@ def synthesize_strategy(
     grid: Grid,
     relation: Relation,
     abstraction: Abstraction,
-    stopping: Stopping = _STOPPING,
+    stopping: Stopping = DEFAULT_STOPPING,
 ) -> Strategy:
     """Lower bounds on the probability of acceptance, and the policy that achieves them."""
     dynamics = cell_dynamics(gridded_system(system, relation.reduction), grid)
@@ -45,7 +46,7 @@ def synthesize_strategy(
     if abstraction.ball_labels is not None:
         # Starting from the classic solution keeps the tight one above it, wherever the iteration stops.
         rounds.insert(0, (abstraction.ball_labels, classic_operator))
-    work = 0
+    updates = lookahead = 0
     with progress("lower bound") as report:
         for labels, build_operator in rounds:
             product = Product(automaton, labels, ACCEPT)
@@ -53,8 +54,11 @@ def synthesize_strategy(
             for states, cyclic in product.components():
                 for state, actions in iteration.solve(states, cyclic, rows).items():
                     np.copyto(policy[state - FIRST_UNDECIDED], actions, casting="unsafe", where=actions >= 0)
-            work += iteration.convergence.work
-    convergence = Convergence(iteration.convergence.iterations, iteration.convergence.residual, work)
+            updates, lookahead = (
+                updates + iteration.convergence.updates,
+                lookahead + iteration.convergence.lookahead,
+            )
+    convergence = replace(iteration.convergence, updates=updates, lookahead=lookahead)
     return Strategy(values.reshape(-1, *grid.shape), policy.reshape(-1, *grid.shape), convergence)
 
 

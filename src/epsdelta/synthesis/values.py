@@ -9,12 +9,14 @@ from epsdelta.geometry import Array, Indices
 class Convergence:
     """The most sweeps that a component of the automaton took, and the greatest last change in one.
 
-    ``work`` counts cell updates, weighted by their cost. It measures effort without a clock.
+    ``updates`` counts the updates of a cell, which measures effort without a clock.
+    ``lookahead`` is about how many steps into the future the values reach.
     """
 
     iterations: int
     residual: float
-    work: int
+    updates: int
+    lookahead: int
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,39 @@
+"""One tight Bellman sweep, in copies of the value array."""
+
+import numpy as np
+from common import parking, table, timed
+
+import epsdelta
+from epsdelta.abstraction.dynamics import cell_dynamics
+from epsdelta.logic.automaton import ACCEPT, FIRST_UNDECIDED
+from epsdelta.parallel import serial_blas
+from epsdelta.synthesis.iteration import STEP_COST, Iteration, Stopping
+from epsdelta.synthesis.operator import lower_operator
+from epsdelta.synthesis.product import Product
+
+SHAPE, SWEEPS = (1000, 1000), 30
+
+
+def sweep_row(name, angle):
+    problem = parking(SHAPE)
+    A = 0.9 * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    problem = problem.replace(model=problem.to_dict()["model"] | {"A": A})
+    record = epsdelta.synthesize(problem)._record
+    (branch,) = record.branches
+    product = Product(record.automaton, branch.abstraction.labels, ACCEPT)
+    operator = lower_operator(cell_dynamics(problem.model, record.grid), branch.relation, branch.abstraction)
+    iteration, outlook = Iteration(product, operator, Stopping(), print), product.outlook(FIRST_UNDECIDED)
+    values, policy = {FIRST_UNDECIDED: np.zeros(record.grid.size)}, np.zeros(record.grid.size, dtype=np.int32)
+
+    def sweep():
+        iteration.update(FIRST_UNDECIDED, outlook, values, policy, search=True, cost=STEP_COST)
+
+    with serial_blas():
+        seconds = np.median([timed(sweep)[0] for _ in range(SWEEPS)])
+    copy = np.median([timed(values[FIRST_UNDECIDED].copy)[0] for _ in range(10 * SWEEPS)])
+    return [name, f"{1000 * seconds:.1f} ms", f"{1000 * copy:.3f} ms", f"{seconds / copy:.0f}"]
+
+
+def measure():
+    rows = [sweep_row("Diagonal", 0), sweep_row("Rotating by 0.3 rad", 0.3)]
+    return table(["A", "One sweep", "One copy", "Copies per sweep"], rows)
