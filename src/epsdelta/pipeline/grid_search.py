@@ -116,7 +116,7 @@ class GridSearch:
                 growth = min(growth, most_updates / max(trial.scalable_updates, 1))
                 if trial.has_started:
                     weights = _axis_weights(trial.record)
-            if growth < 1.5:
+            if growth < 2:
                 return BUDGET_REACHED
             cells, previous = int(cells * growth), trial
 

@@ -16,7 +16,7 @@ from epsdelta.synthesis.solve import DEFAULT_STOPPING
 # With a gap below this, other kinds of settings are not worth their time.
 _GOOD_GAP = 0.01
 # Progress has stalled if it closes less than both of these: a share of the gap, and a probability.
-_STALL_SHARE, _STALL_GAIN = 0.25, 0.002
+_STALL_SHARE, _STALL_GAIN = 0.4, 0.002
 
 
 @dataclass(frozen=True, eq=False)
