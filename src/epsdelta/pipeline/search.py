@@ -16,8 +16,7 @@ from epsdelta.settings import ReductionSettings
 
 _Candidate = ReductionSettings | Literal["none"]
 
-# Up to the first a grid is the first choice, up to the second it is worth a try, and up to the third it is
-# the last resort.
+# A grid does well up to the first, is worth a try up to the second, and is a last resort up to the third.
 _EASY_ORDER, _HARD_ORDER, _HIGHEST_GRIDDED_ORDER = 3, 4, 6
 
 
@@ -39,13 +38,13 @@ def search_settings(problem: Problem, automaton: Automaton) -> Record:
             continue
         patient = reduction is None or (candidate is candidates[-1] and not has_a_bound)
         GridSearch(contest, reduced_problem, automaton, reduction, patient).run()
-        if before is not None and contest.best is not None and before.record.ceiling is None:
+        if before is not None and contest.best is not None:
             order_helps = not contest.best.barely_improves_on(before)
     return contest.winner()
 
 
 def _reductions(problem: Problem, automaton: Automaton) -> list[_Candidate]:
-    """The candidates in order. The least order is the number of directions that the regions see."""
+    """The candidates, cheapest first. The least order is the number of directions that the regions see."""
     given, order = problem.settings.reduction, problem.model.order
     if problem.settings.fixes_reduction or (given is None and order < _EASY_ORDER):
         return [given or "none"]
@@ -59,5 +58,5 @@ def _reductions(problem: Problem, automaton: Automaton) -> list[_Candidate]:
     orders = range(least_order, min(order - 1, max(least_order, _EASY_ORDER)) + 1)
     candidates: list[_Candidate] = [replace(limits, order=reduced_order) for reduced_order in orders]
     if given is None and order <= _HIGHEST_GRIDDED_ORDER:
-        candidates.insert(0 if order <= _EASY_ORDER else len(candidates), "none")
+        candidates.append("none")
     return candidates

@@ -1,0 +1,92 @@
+"""The manual's examples run, and what it says about the code holds."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import epsdelta
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def follow(page, languages):
+    """Do what the page says, in the working directory. Returns the variables that its Python leaves."""
+    variables = {}
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for language, code in re.findall(
+        r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    ):
+        if language == "yaml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, variables)
+        elif language in languages:
+            subprocess.run(["sh", "-ec", code], check=True, env=os.environ | {"PATH": path})
+    return variables
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readmes_control_loop_parks():
+    variables = follow("README.md", [])
+    assert variables["controller"].status == "satisfied"
+    assert variables["result"].lower_bound([0.1, 0.1]) > 0.96
+
+
+def test_the_tutorial_gets_to_a_report_and_a_running_controller():
+    variables = follow("docs/tutorial.md", ["sh"])
+    assert variables["controller"].status == "satisfied"
+    assert (variables["result"].lower_bound(variables["result"].problem.initial_states) > 0.98).all()
+    assert "Keep the room comfortable" in Path("out/room/report.html").read_text(encoding="utf-8")
+
+
+def test_the_api_page_runs_and_names_all_that_is_public():
+    variables = follow("docs/python.md", [])
+    assert (variables["controller"].status == "satisfied").mean() >= variables["result"].lower_bound(
+        [0]
+    ) - 0.01
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    classes = (epsdelta.Result, epsdelta.Solution, epsdelta.Controller)
+    members = [name for kind in classes for name in vars(kind) if not name.startswith("_")]
+    assert [name for name in [*epsdelta.__all__, *members] if f"`{name}" not in page] == []
+
+
+def test_the_formats_page_reads_the_values():
+    assert follow("docs/formats.md", [])["values"].dims == ("undecided_state", "cell_1")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_imports_follow_the_layers():
+    layers = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## ")[1]
+    rows = re.findall(r"^\| (`.*?) \|", layers, re.MULTILINE)
+    rank = {name: number for number, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
+    package = ROOT / "src" / "epsdelta"
+    for path in package.rglob("*.py"):
+        owner = path.relative_to(package).parts[0].removesuffix(".py")
+        imports = [
+            node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)
+        ]
+        used = {node.module.split(".")[1] for node in imports if node.module.startswith("epsdelta.")} - {
+            owner
+        }
+        if not owner.startswith("__"):
+            assert [name for name in used if rank[name] >= rank[owner]] == [], path
