@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
-SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules progress host
 
 .PHONY: results examples study test test-cluster bench lint lock
 

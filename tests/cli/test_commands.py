@@ -87,6 +87,8 @@ def test_run_refuses_what_it_cannot_lay_out(command, tmp_path):
     assert "no such file" in command("run", "absent.yaml", status=2)
     assert "same name" in command("run", problem, write_problem(tmp_path / "b" / "P.json"), status=2)
     assert "Rename the file" in command("run", write_problem(tmp_path / "summary.csv.yaml"), status=2)
+    assert "neither `slurm` nor" in command("run", problem, "--profile", "slrum", status=2)
+    assert "on Slurm" in command("run", problem, "--profile", "slurm", "-o", "$out", status=2)
     assert "must be a folder" in command("run", problem, "-o", problem, status=2)
     assert "Cannot write" in command("run", problem, "-o", problem / "out", status=1)
     assert "p.yaml: model: unknown key" in command("run", "--config", problem, status=2)

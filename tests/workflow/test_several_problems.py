@@ -77,8 +77,13 @@ def test_automatic_settings_give_the_numbers_of_the_python_api(folder):
 
 def test_a_second_folder_is_served_from_the_cache(folder, tmp_path):
     cache = shutil.copytree(folder / "the cache", tmp_path / "cache")
-    arguments = (folder / "fast state.yaml", "-o", "second", "--cache", cache)
-    assert jobs_of(run(*arguments, cwd=tmp_path)) == GATHERING
+    study = {"problem": str(folder / "fast state.yaml"), "vary": {"simulation.seed": [1, 2]}}
+    (tmp_path / "study.yaml").write_text(json.dumps({"studies": {"seeds": study}}))
+    arguments = (folder / "fast state.yaml", "-o", "second", "--cache", cache, "--config", "study.yaml")
+    assert jobs_of(run(*arguments, cwd=tmp_path)) == GATHERING | {"tabulate_study"}
+    (least,) = read_summary(folder / OUTPUT / "fast state")["lower_bound"]
+    table = pd.read_csv(tmp_path / "second" / "studies" / "seeds.csv")
+    assert table["lower_bound"].tolist() == pytest.approx([least, least], abs=1e-12)
     assert read_summary(tmp_path / "second" / "fast state") == read_summary(folder / OUTPUT / "fast state")
     assert jobs_of(run(*arguments, cwd=tmp_path)) == set()
     shutil.rmtree(cache)

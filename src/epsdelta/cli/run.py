@@ -21,6 +21,8 @@ from epsdelta.workflow.overview import failure_lines
 from epsdelta.workflow.planning import make_plan
 
 _QUOTED_LOG_LINES = 6
+# Snakemake passes the folder's path to a cluster job through a shell that would expand these.
+_UNQUOTED_ON_CLUSTERS = set("\"'`$\\")
 
 
 def run_workflow(
@@ -28,6 +30,8 @@ def run_workflow(
 ) -> int:
     if output.exists() and not output.is_dir():
         raise ProblemError(f"{output} is a file. The output must be a folder.")
+    if profile == "slurm" and set(str(output.resolve())) & _UNQUOTED_ON_CLUSTERS:
+        raise ProblemError(f"{output.resolve()}: on Slurm, the path cannot hold quotes, `$` or a backslash.")
     options = _profile_options(profile, cores)
     plan = make_plan(configuration, on_this_machine=profile is None)
     for refusal in plan.refusals.values():
@@ -55,7 +59,7 @@ def run_workflow(
 def _profile_options(profile: str | None, cores: str | None) -> list[str]:
     if profile is None:
         return ["--profile", "none", "--cores", cores or str(thread_count())]
-    if Path(profile, "config.yaml").is_file() or Path(profile).is_file():
+    if any(Path(profile).glob("*.yaml")) or Path(profile).is_file():
         profile = str(Path(profile).resolve())
     elif profile == "slurm":
         if find_spec("snakemake_executor_plugin_slurm") is None:
@@ -63,6 +67,11 @@ def _profile_options(profile: str | None, cores: str | None) -> list[str]:
         if shutil.which("sbatch") is None:
             raise EpsdeltaError("--profile slurm needs a machine that can submit jobs: there is no `sbatch`.")
         profile = str(PROFILES / profile)
+    else:
+        from snakemake.cli import get_profile_dir
+
+        if get_profile_dir(profile) is None:
+            raise ProblemError(f"--profile: `{profile}` is neither `slurm` nor a Snakemake profile.")
     return ["--profile", profile] + (["--cores", cores] if cores else [])
 
 

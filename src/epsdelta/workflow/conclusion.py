@@ -71,17 +71,20 @@ class _Conclusion:
             if all((self._ledger.root / path).exists() for path in task.outputs.values()):
                 continue
             earlier = self._reasons(self._producers[path] for paths in task.inputs.values() for path in paths)
-            reasons |= earlier or self._own_reason(task)
+            reasons |= self._noted_reason(task) or earlier or {self._silent_reason(task): False}
         return reasons
 
-    def _own_reason(self, task: Task) -> dict[str, bool]:
+    def _noted_reason(self, task: Task) -> dict[str, bool]:
         note = self._ledger.failures / task.key
-        if note.exists():
-            failure = json.loads(note.read_bytes())
-            return {failure["reason"]: failure["wrong_input"]}
+        if not note.exists():
+            return {}
+        failure = json.loads(note.read_bytes())
+        return {failure["reason"]: failure["wrong_input"]}
+
+    def _silent_reason(self, task: Task) -> str:
         if (self._ledger.root / task.logs["lines"]).exists():
-            return {f"{task.label} did not finish. It may have been killed, or run out of memory.": False}
-        return {"The run ended before this was solved.": False}
+            return f"{task.label} did not finish. It may have been killed, or run out of memory."
+        return "The run ended before this was solved."
 
     def _mark_failed(self, task: Task) -> None:
         claims = self._ledger.claims()

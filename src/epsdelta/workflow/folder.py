@@ -48,6 +48,9 @@ def _prepare(ledger: Ledger, plan: Plan) -> None:
     for path in wanted:
         if path.endswith(".nc"):
             _remove_if_damaged(ledger.root / path)
+    for task in plan.tasks:  # a log without outputs will then tell of this run
+        if not all((ledger.root / path).exists() for path in task.outputs.values()):
+            ledger.remove(task.logs["lines"])
     for leftovers in (ledger.drafts, ledger.failures):
         shutil.rmtree(leftovers, ignore_errors=True)
     ledger.record(held | wanted)
