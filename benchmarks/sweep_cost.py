@@ -11,7 +11,7 @@ from epsdelta.synthesis.iteration import STEP_COST, Iteration, Stopping
 from epsdelta.synthesis.operator import lower_operator
 from epsdelta.synthesis.product import Product
 
-SHAPE, SWEEPS = (1000, 1000), 30
+SHAPE, SWEEPS = (1000, 1000), 60
 
 
 def sweep_row(name, angle):
@@ -29,8 +29,8 @@ def sweep_row(name, angle):
         iteration.update(FIRST_UNDECIDED, outlook, values, policy, search=True, cost=STEP_COST)
 
     with serial_blas():
-        seconds = np.median([timed(sweep)[0] for _ in range(SWEEPS)])
-    copy = np.median([timed(values[FIRST_UNDECIDED].copy)[0] for _ in range(10 * SWEEPS)])
+        seconds = timed(sweep, SWEEPS)[0]
+    copy = timed(values[FIRST_UNDECIDED].copy, 10 * SWEEPS)[0]
     return [name, f"{1000 * seconds:.1f} ms", f"{1000 * copy:.3f} ms", f"{seconds / copy:.0f}"]
 
 

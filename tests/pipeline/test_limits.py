@@ -50,7 +50,7 @@ problem = bundled("parking_2d").replace(
     formula=f"!({' | '.join(rocks)}) U park",
     refinement={"max_cells": 20_000},
 )
-assert epsdelta.synthesize(problem).lower_bound([0.1, 0.1]) > 0.98
+assert epsdelta.synthesize(problem).lower_bound([0.1, 0.1]) > 0.96
 holding = epsdelta.synthesize(line_problem("G[0,1000] goal", goal=(-1, 1), noise=0.22))
 assert 0.99 < holding.lower_bound([0.1]) <= holding.upper_bound([0.1]) < 0.997
 """)

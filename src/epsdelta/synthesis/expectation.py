@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
-from epsdelta.abstraction.model import MOST_INPUTS, Abstraction, all_means, with_table
+from epsdelta.abstraction.model import Abstraction, all_means, with_table
 from epsdelta.abstraction.spacing import choose_spacing, lattice_range
 from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
@@ -14,6 +14,7 @@ from epsdelta.synthesis import loops
 from epsdelta.synthesis.erosion import Pieces
 from epsdelta.synthesis.kernel import interval_masses
 from epsdelta.synthesis.lattice import Lattice, choose_readings
+from epsdelta.synthesis.proposal import InputFilter
 from epsdelta.synthesis.table import TableReader, greatest_shifted
 
 # Up to here every input is tried in every cell. Beyond, a filter on the lattice proposes one.
@@ -21,8 +22,6 @@ _FEW_INPUTS = 5
 _FEW_PAIRS = 2**19
 # What Python adds to a sweep, in evaluations of a cell.
 _OVERHEAD = 8000
-# A value and an action share the 53 bits of a double, so that a plain maximum carries the action along.
-_VALUE_STEPS = 2.0**52 / MOST_INPUTS
 
 
 class Expectation(Protocol):
@@ -86,7 +85,7 @@ class WorstMeanExpectation:
         cells = math.prod(dynamics.shape)
         following, searching = _OVERHEAD + cells + lattice.size, cells * self._input_count // 2
         if self._input_count > _FEW_INPUTS and self._input_count * cells > _FEW_PAIRS:
-            self._filter = _InputFilter(dynamics, abstraction, lattice)
+            self._filter = InputFilter(dynamics, abstraction, lattice)
             searching = cells // 2 + lattice.size * (10 + int(abstraction.input_counts.sum())) // 25
         self.costs = following, following + searching
 
@@ -95,44 +94,6 @@ class WorstMeanExpectation:
         if policy is None and self._filter is not None:
             policy = self._filter.propose(self._lattice.at_nodes(table))
         return self._reader.read(table, policy, self._input_count if policy is None else 1)
-
-
-class _InputFilter:
-    """Proposes an input per cell, by a maximum over shifts of the lattice, one input axis at a time.
-
-    It rounds freely, since the proposed input is then evaluated at its own mean.
-    """
-
-    def __init__(self, dynamics: CellDynamics, abstraction: Abstraction, lattice: Lattice) -> None:
-        counts, centre = abstraction.input_counts.tolist(), dynamics.system.inputs.centre
-        spacing = np.array([axis.spacing for axis in lattice.axes])
-        lengths = np.array([len(axis.nodes) for axis in lattice.axes])
-        self._passes = []
-        for column, count in enumerate(counts):
-            actions = np.arange(count) * math.prod(counts[column + 1 :])
-            levels = abstraction.inputs[actions, column] - centre[column]
-            shifts = np.rint(np.outer(levels, dynamics.mean_map()[1][:, column] / spacing)).astype(np.int64)
-            useful = (np.abs(shifts) < lengths).all(axis=1) | (actions == 0)
-            self._passes.append((shifts[useful], -actions[useful].astype(float)))
-
-        # A shift must not wrap around into the next row, so the rows get a margin where the lattice has none.
-        central, _ = dynamics.mean_ranges()
-        first = np.array([axis.nodes[0] for axis in lattice.axes])
-        room = np.minimum((central.lower - first) / spacing, lengths - 1 - (central.upper - first) / spacing)
-        reach = sum(np.abs(shifts).max(axis=0) for shifts, _ in self._passes)
-        self._margin = np.clip(np.ceil(reach - room), 0, lengths).astype(int)
-        self._margin[0] = 0
-        self._reader = TableReader.nearest(dynamics, lattice.axes, lengths + self._margin)
-
-    def propose(self, table: Array) -> Indices:
-        keys = np.zeros(table.shape + self._margin)
-        inner = keys[tuple(slice(length) for length in table.shape)]
-        np.rint(np.multiply(table, _VALUE_STEPS, out=inner), out=inner)
-        keys *= MOST_INPUTS
-        for shifts, tags in self._passes:
-            keys = greatest_shifted(keys, shifts, tags)
-        actions = -np.maximum(keys, -MOST_INPUTS, out=keys).astype(np.int64) & (MOST_INPUTS - 1)
-        return self._reader.read(actions.astype(float), None, 1)[0].astype(np.int32)
 
 
 def worst_mean_expectations(

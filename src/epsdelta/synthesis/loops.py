@@ -1,13 +1,14 @@
 """The inner loops of a sweep, compiled by Numba. Each works on a range, so that threads can share it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 from numba import uint64
 
-from epsdelta.geometry import Array, Indices, Mask
+from epsdelta.geometry import Array, Indices
 
 # Cells per block: the scratch rows of a block stay in the first-level cache.
 _BLOCK = 256
@@ -17,12 +18,27 @@ _INTERPOLATE, _PIECE = 0, 2
 _TIE = 1e-14
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    flags = {"reassoc", "contract"} if function.__name__ == "sum_rows" else False
+def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)(function)
+        return numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(nogil=True, error_model="numpy", fastmath=flags)(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+# Lets a sum be taken in another order, and so in vector registers.
+_compiled_sum = partial(_compiled, fastmath={"reassoc", "contract"})
+
+
+@_compiled
+def _place_row(layout: Indices, positions: Array, row: int, origin: Array) -> None:
+    """Put into ``origin`` the table's index for the first cell of a row of the grid."""
+    dimension = len(layout)
+    for axis in range(dimension):
+        origin[axis] = positions[axis, dimension]
+    for source in range(dimension - 2, -1, -1):
+        for axis in range(dimension):
+            origin[axis] += positions[axis, source] * (row % layout[source, 3])
+        row //= layout[source, 3]
 
 
 @_compiled
@@ -64,14 +80,7 @@ def read_table(
     best_try = np.empty(_BLOCK, np.int32)
 
     for row in range(first_row, stop_row):
-        for axis in range(dimension):
-            row_origin[axis] = positions[axis, dimension]
-        rest = row
-        for source in range(dimension - 2, -1, -1):
-            for axis in range(dimension):
-                row_origin[axis] += positions[axis, source] * (rest % layout[source, 3])
-            rest //= layout[source, 3]
-
+        _place_row(layout, positions, row, row_origin)
         for start in range(0, row_length, _BLOCK):
             size = min(_BLOCK, row_length - start)
             block_actions = actions[row * row_length + start :]
@@ -139,6 +148,27 @@ def read_table(
 
 
 @_compiled
+def read_actions(
+    keys: Array, layout: Indices, positions: Array, most: int, actions: Indices, first_row: int, stop_row: int
+) -> None:
+    """For each cell, the action in the nearest key, which is a multiple of ``most`` less that action."""
+    dimension = len(layout)
+    length = layout[dimension - 1, 3]
+    origin, index = np.empty(dimension), np.empty(length)
+    for row in range(first_row, stop_row):
+        _place_row(layout, positions, row, origin)
+        index[:] = 0.0
+        for axis in range(dimension):
+            start, slope = origin[axis], positions[axis, dimension - 1]
+            last, stride = layout[axis, 1] - 1.0, float(layout[axis, 2])
+            for j in range(length):
+                index[j] += np.floor(min(max(start + slope * j, 0.0), last) + 0.5) * stride
+        row_actions = actions[row * length :]
+        for j in range(length):
+            row_actions[j] = -np.int64(max(keys[uint64(np.int64(index[j]))], -most)) & (most - 1)
+
+
+@_compiled_sum
 def sum_rows(
     masses: Array,
     partial_sums: Array,
@@ -206,6 +236,11 @@ def least_of_ends(
         plane, within, target = source[i], inner[i], result[i]
         for p in range(max(start - i * count, 0), min(stop - i * count, count)):
             a, b, c, d = uint64(ends[p, 0]), uint64(ends[p, 1]), uint64(ends[p, 2]), uint64(ends[p, 3])
+            if depth == 1:
+                below = rest * plane[a, 0] + fraction * plane[b, 0]
+                above = rest * plane[c, 0] + fraction * plane[d, 0]
+                target[uint64(p), 0] = min(within[uint64(p), 0], min(below, above))
+                continue
             for j in range(depth):
                 below = rest * plane[a, j] + fraction * plane[b, j]
                 above = rest * plane[c, j] + fraction * plane[d, j]
@@ -220,9 +255,9 @@ def look_up(table: Array, classes: Indices, result: Array, start: int, stop: int
 
 @_compiled
 def cap_by_successor(
-    values: Array, applies: Mask, classes: Indices, row_starts: Indices, result: Array, start: int, stop: int
+    values: Array, floors: Array, classes: Indices, row_starts: Indices, result: Array, start: int, stop: int
 ) -> None:
-    """Lower the padded ``result`` to the successor's ``values`` in the cells whose class can lead to it."""
+    """Lower the padded ``result`` to the successor's ``values`` where the class's floor is 0, not 1."""
     length = len(values) // len(row_starts)
     for row in range(start, stop):
         source, target, row_classes = (
@@ -231,7 +266,7 @@ def cap_by_successor(
             classes[row_starts[row] :],
         )
         for j in range(length):
-            target[j] = min(target[j], source[j] if applies[uint64(row_classes[j])] else 1.0)
+            target[j] = min(target[j], max(source[j], floors[uint64(row_classes[j])]))
 
 
 @_compiled
@@ -239,10 +274,14 @@ def keep_better(
     values: Array, policy: Indices, offered: Array, actions: Indices, cost: float, start: int, stop: int
 ) -> float:
     """Take ``offered - cost``, and its action, where that is strictly better. Return the greatest gain."""
+    gains = np.zeros(_BLOCK)
+    for first in range(start, stop, _BLOCK):
+        for j in range(min(_BLOCK, stop - first)):
+            i = uint64(first + j)
+            old, new, old_action, new_action = values[i], offered[i] - cost, policy[i], actions[i]
+            gains[j] = max(gains[j], new - old)
+            values[i], policy[i] = max(old, new), new_action if new > old else old_action
     gain = 0.0
-    for i in range(uint64(start), uint64(stop)):
-        value = offered[i] - cost
-        gain = max(gain, value - values[i])
-        policy[i] = actions[i] if value > values[i] else policy[i]
-        values[i] = max(values[i], value)
+    for j in range(_BLOCK):
+        gain = max(gain, gains[j])
     return gain

@@ -91,7 +91,7 @@ class Product:
         run_ranges(partial(loops.look_up, outlook.cap, self._classes, result), size, size)
         for target, applies in outlook.successors:
             cap = partial(
-                loops.cap_by_successor, values[target], applies, self._classes, self._row_starts, result
+                loops.cap_by_successor, values[target], 1.0 - applies, self._classes, self._row_starts, result
             )
             run_ranges(cap, len(self._row_starts), size)
         return result.reshape(self._labels.cell_class.shape)

@@ -1,7 +1,6 @@
 """Reading and filtering tables on the lattice of means."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,19 @@ from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
 from epsdelta.synthesis import loops
 from epsdelta.synthesis.lattice import Axis, Reading
+
+
+def addressing(dynamics: CellDynamics, axes: list[Axis], move: Array) -> tuple[Indices, Array, Array]:
+    """The ``layout`` and ``positions`` of the loops, for means moved by ``move``, and each index's unit."""
+    by_cell, _, constant = dynamics.mean_map()
+    by_piece = np.array([axis.reading == Reading.PIECE for axis in axes])
+    unit = np.where(by_piece, 1, [axis.spacing for axis in axes])
+    origin = np.where(by_piece, 0, [axis.nodes[0] for axis in axes])
+    lengths = np.where(by_piece, 2 * np.array(dynamics.shape) + 3, [len(axis.nodes) for axis in axes])
+    layout = np.column_stack([[axis.reading for axis in axes], lengths, _strides(lengths), dynamics.shape])
+    radii = [axis.radius for axis in axes]
+    positions = np.column_stack([by_cell / unit[:, None], (constant + move - origin) / unit, radii])
+    return np.ascontiguousarray(layout, dtype=np.int64), np.ascontiguousarray(positions), unit
 
 
 class TableReader:
@@ -23,30 +35,10 @@ class TableReader:
         correction: tuple[Array, Array],
         leak: float,
     ) -> None:
-        by_cell, by_input, constant = dynamics.mean_map()
-        by_piece = np.array([axis.reading == Reading.PIECE for axis in axes])
-        unit = np.where(by_piece, 1, [axis.spacing for axis in axes])
-        origin = np.where(by_piece, 0, [axis.nodes[0] for axis in axes])
-        lengths = np.where(by_piece, 2 * np.array(dynamics.shape) + 3, [len(axis.nodes) for axis in axes])
-        readings = [axis.reading for axis in axes]
-        self._layout = np.column_stack([readings, lengths, _strides(lengths), dynamics.shape]).astype(
-            np.int64
-        )
-        self._positions = np.column_stack(
-            [by_cell / unit[:, None], (constant - origin) / unit, [axis.radius for axis in axes]]
-        ).copy(order="C")
-        self._moves = np.ascontiguousarray(by_input @ inputs.T / unit[:, None])
+        self._layout, self._positions, unit = addressing(dynamics, axes, np.zeros(len(axes)))
+        self._moves = np.ascontiguousarray(dynamics.mean_map()[1] @ inputs.T / unit[:, None])
         self._lines = np.column_stack([correction[0], correction[1] - leak])
         self._shape = dynamics.shape
-
-    @classmethod
-    def nearest(cls, dynamics: CellDynamics, axes: list[Axis], lengths: Indices) -> "TableReader":
-        """A reader of the entry nearest to the central input's mean, in a table with longer axes."""
-        axes = [
-            replace(axis, reading=Reading.NEAREST, nodes=axis.nodes[0] + axis.spacing * np.arange(length))
-            for axis, length in zip(axes, lengths, strict=True)
-        ]
-        return cls(dynamics, axes, dynamics.system.inputs.centre[None], (np.ones(1), np.zeros(1)), 0)
 
     def read(self, table: Array, actions: Indices | None, tries: int) -> tuple[Array, Indices]:
         """Per cell, the best of ``tries`` inputs from its action (or the first) on, and that input."""
