@@ -15,10 +15,10 @@ def bundled(name):
     return epsdelta.load_problem(PROBLEMS / f"{name}.yaml")
 
 
-def parking(cells, **keys):
+def parking(cells, name="parking_2d", **keys):
     """2D parking with 49 inputs, on a grid of that shape."""
     grid = {"lower": [-2, -8], "upper": [10, 5], "cells": list(cells), "inputs_per_axis": 7}
-    return bundled("parking_2d").replace(**{"grid": grid, "relation": "cell"} | keys)
+    return bundled(name).replace(**{"grid": grid, "relation": "cell"} | keys)
 
 
 def warm_up():

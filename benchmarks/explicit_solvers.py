@@ -20,7 +20,7 @@ class Mdp:
     """The classic finite model for delta = 0, built from its definition, and our solution of it."""
 
     def __init__(self, cells):
-        record = epsdelta.synthesize(parking(cells, relation={"delta": 0}, bound="classic"))._record
+        record = epsdelta.synthesize(parking(cells, "parking_2d_classic", relation={"delta": 0}))._record
         (branch,), problem = record.branches, record.problem
         arguments = problem.model, record.automaton, record.grid, branch.relation, branch.abstraction
         self.seconds, strategy = timed(

@@ -41,7 +41,8 @@ def run_all(work: Callable[[Task], object], tasks: Sequence[Task], size: int) ->
     futures = [_pool(thread_count() - 1, os.getpid()).submit(drain) for _ in range(helpers)]
     drain()
     for future in futures:
-        future.result()
+        if not future.cancel():  # a thread that has not woken yet has nothing left to do
+            future.result()
 
 
 def run_ranges(work: Callable[[int, int], object], count: int, size: int) -> None:

@@ -119,17 +119,27 @@ def with_table(dynamics: CellDynamics, inputs: Array) -> CellDynamics:
     return dynamics.with_inputs(Box(inputs.min(axis=0), inputs.max(axis=0)))
 
 
-def all_means(dynamics: CellDynamics, inputs: Array) -> Array:
-    """The mean for each cell and input, with the shape (cells, inputs, axes)."""
-    cells = np.indices(dynamics.shape).reshape(len(dynamics.shape), -1).T
-    return dynamics.means(cells[:, None], inputs)
+def distinct_means(dynamics: CellDynamics, inputs: Array) -> list[tuple[Array, Indices]]:
+    """Per axis, the distinct means, and which of them each cell (row) and input (column) has."""
+    by_cell, by_input, constant = dynamics.mean_map()
+    cells = np.indices(dynamics.shape, dtype=float).reshape(len(dynamics.shape), -1)
+    found = []
+    for cell_shares, input_shares in zip(
+        by_cell @ cells + constant[:, None], by_input @ inputs.T, strict=True
+    ):
+        cell_shares, cell_index = np.unique(cell_shares, return_inverse=True)
+        input_shares, input_index = np.unique(input_shares, return_inverse=True)
+        means, index = np.unique(cell_shares[:, None] + input_shares, return_inverse=True)
+        index = index.reshape(len(cell_shares), -1).astype(np.int32)
+        found.append((means, index.take(input_index, axis=1).take(cell_index, axis=0)))
+    return found
 
 
 def _has_few_means(dynamics: CellDynamics, inputs: Array) -> bool:
     pairs, first_side = math.prod(dynamics.shape) * len(inputs), dynamics.shape[0]
     if pairs * first_side > _EXACT_PRODUCTS or pairs * len(dynamics.shape) > _EXACT_ENTRIES / 4:
         return False
-    distinct = [len(np.unique(column)) for column in all_means(dynamics, inputs).reshape(pairs, -1).T]
+    distinct = [len(means) for means, _ in distinct_means(dynamics, inputs)]
     partial_sums = first_side * math.prod(distinct[1:])
     entries = partial_sums + sum(count * side for count, side in zip(distinct, dynamics.shape, strict=True))
     return entries <= _EXACT_ENTRIES and partial_sums * dynamics.shape[-1] <= _EXACT_PRODUCTS

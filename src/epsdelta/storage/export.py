@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
-from epsdelta.abstraction.model import all_means
 from epsdelta.control.bounds import Bounds
 from epsdelta.errors import ProblemError
 from epsdelta.geometry import Array, Indices
@@ -33,8 +32,9 @@ def export_drn(record: Record, branch: Branch, path: Path) -> None:
     with replacing(path) as partial, partial.open("w", encoding="ascii") as file:
         file.write("@type: MDP\n@parameters\n\n@reward_models\n\n")
         file.write(f"@nr_states\n{cells + 1}\n@nr_choices\n{cells * len(inputs) + 1}\n@model\n")
-        states = zip(_state_labels(bounds, branch), all_means(bounds.dynamics, inputs), strict=True)
-        for cell, (labels, means) in enumerate(states):
+        states = zip(_state_labels(bounds, branch), np.ndindex(record.grid.shape), strict=True)
+        for cell, (labels, index) in enumerate(states):
+            means = bounds.dynamics.means(np.array(index), inputs)
             file.write(f"state {cell}{labels}\n")
             for action, (targets, masses) in enumerate(transitions(bounds.dynamics, means)):
                 lines = map("\t\t{} : {!r}\n".format, targets.tolist(), masses.tolist())

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from epsdelta.abstraction.dynamics import TAIL, CellDynamics
-from epsdelta.abstraction.model import Abstraction, all_means, with_table
+from epsdelta.abstraction.model import Abstraction, distinct_means, with_table
 from epsdelta.abstraction.spacing import choose_spacing, lattice_range
 from epsdelta.geometry import Array, Indices
 from epsdelta.parallel import run_ranges
@@ -37,29 +37,29 @@ class ExactExpectation:
     """The expectation at the exact mean, on the product of each axis's distinct means."""
 
     def __init__(self, dynamics: CellDynamics, inputs: Array) -> None:
-        means = all_means(dynamics, inputs)
-        self._leak, self._input_count = dynamics.leak, len(inputs)
-        cells = len(means)
+        self._leak, self._input_count, cells = dynamics.leak, len(inputs), math.prod(dynamics.shape)
         self.costs = _OVERHEAD + 2 * cells, _OVERHEAD + cells * (2 + len(inputs))
         self._pieces, self._masses, rows = [], [], []
-        for axis, deviation in enumerate(dynamics.deviations):
-            distinct, row = np.unique(means[..., axis], return_inverse=True)
-            diffuse = dynamics.diffuse[axis]
-            pieces = Pieces(dynamics.shape[axis], 0 if diffuse else TAIL * deviation + 2 * dynamics.tolerance)
-            self._pieces.append(pieces)
-            self._masses.append(interval_masses(distinct, pieces.breaks, deviation if diffuse else 0))
-            rows.append(row.reshape(means.shape[:2]))
+        for axis, (means, row) in enumerate(distinct_means(dynamics, inputs)):
+            deviation, radius = float(dynamics.deviations[axis]), 0.0
+            if not dynamics.diffuse[axis]:
+                deviation, radius = 0.0, TAIL * deviation + 2 * dynamics.tolerance
+            self._pieces.append(Pieces(dynamics.shape[axis], radius))
+            self._masses.append(interval_masses(means, self._pieces[-1].breaks, deviation))
+            rows.append(row)
         sum_row = np.zeros_like(rows[0])
         for row, masses in zip(rows[1:], self._masses[1:], strict=True):
             sum_row = sum_row * len(masses) + row
-        self._rows = np.stack([rows[0], sum_row], axis=-1).astype(np.int32)
+        self._rows = np.stack([rows[0], sum_row], axis=-1)
+        self._masses[0] = _in_whole_vectors(self._masses[0].T).T.copy()
 
     def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
         for axis, pieces in enumerate(self._pieces):
             next_values = pieces.erode(next_values, axis)
+        next_values = _in_whole_vectors(next_values)
         for masses in reversed(self._masses[1:]):
-            next_values = np.tensordot(masses, next_values, axes=(1, -1))
-        partial_sums = np.ascontiguousarray(next_values).reshape(-1, next_values.shape[-1])
+            next_values = masses @ next_values.reshape(-1, masses.shape[1]).T
+        partial_sums = next_values.reshape(-1, self._masses[0].shape[1])
         cells = len(self._rows)
         actions = np.zeros(cells, dtype=np.int32) if policy is None else policy
         tries, values = self._input_count if policy is None else 1, np.empty(cells)
@@ -71,6 +71,11 @@ class ExactExpectation:
             2 * cells * tries,
         )
         return np.maximum(values - self._leak, 0), actions
+
+
+def _in_whole_vectors(array: Array) -> Array:
+    """Zeros after the first axis, since the remainder of a vectorised sum costs more than the rest."""
+    return np.concatenate([array, np.zeros((-len(array) % 32, *array.shape[1:]))])
 
 
 class WorstMeanExpectation:

@@ -39,6 +39,8 @@ class BandedMatrix:
         rows, band = len(first), int((stop - first).max())
         rows_per_band = rows * band / max(1, int(stop[-1] - first[0]))
         height = min(max(_LEAST_BLOCK_ROWS, int(rows_per_band / 2)), 8 * _LEAST_BLOCK_ROWS)
+        if rows <= 2 * height:  # two blocks would each read most of the values
+            height = rows
         blocks = []
         for start in range(0, rows, height):
             chosen = slice(start, min(start + height, rows))
