@@ -13,7 +13,7 @@ from epsdelta.synthesis.solve import synthesize_strategy
 PRECISION = 1e-6
 PAPER_CELLS = (60, 65)
 # Storm's peak memory on each grid, in bytes, rounded up. The largest that fits is used.
-STORM_SIZES = {(60, 65): 40e9, (54, 58): 20e9, (48, 52): 11e9}
+STORM_SIZES = {(60, 65): 28e9, (57, 62): 22e9, (54, 58): 17e9, (48, 52): 11e9}
 
 
 class Mdp:
@@ -24,7 +24,7 @@ class Mdp:
         (branch,), problem = record.branches, record.problem
         arguments = problem.model, record.automaton, record.grid, branch.relation, branch.abstraction
         self.seconds, strategy = timed(
-            lambda: synthesize_strategy(*arguments, Stopping(PRECISION)), repeats=10
+            lambda: synthesize_strategy(*arguments, Stopping(PRECISION)), repeats=30
         )
         self.values = strategy.values.ravel()
 

@@ -51,6 +51,12 @@ class ExactExpectation:
         for row, masses in zip(rows[1:], self._masses[1:], strict=True):
             sum_row = sum_row * len(masses) + row
         self._rows = np.stack([rows[0], sum_row], axis=-1)
+        # Where the axes decouple, the pairs are the whole product, and one matrix product beats their sums.
+        product_shape = [len(masses) for masses in self._masses]
+        self._entries = None
+        if math.prod(product_shape) <= 4 * sum_row.size:
+            self._entries = rows[0].astype(np.intp) * math.prod(product_shape[1:]) + sum_row
+            self.costs = self.costs[0], self.costs[1] // 2
         self._masses[0] = _in_whole_vectors(self._masses[0].T).T.copy()
 
     def evaluate(self, next_values: Array, policy: Indices | None) -> tuple[Array, Indices]:
@@ -60,6 +66,11 @@ class ExactExpectation:
         for masses in reversed(self._masses[1:]):
             next_values = masses @ next_values.reshape(-1, masses.shape[1]).T
         partial_sums = next_values.reshape(-1, self._masses[0].shape[1])
+        if policy is None and self._entries is not None:
+            offers = (self._masses[0] @ partial_sums.T).take(self._entries)
+            policy = np.argmax(
+                offers - loops.TIE * np.arange(self._input_count) / self._input_count, axis=1
+            ).astype(np.int32)
         cells = len(self._rows)
         actions = np.zeros(cells, dtype=np.int32) if policy is None else policy
         tries, values = self._input_count if policy is None else 1, np.empty(cells)

@@ -15,7 +15,7 @@ _BLOCK = 256
 # The values of Reading. Numba's cache would not notice a change to constants from another file.
 _INTERPOLATE, _PIECE = 0, 2
 # A gain below this is rounding, and must not move the choice from a mild input to a strong one.
-_TIE = 1e-14
+TIE = 1e-14
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -132,7 +132,7 @@ def read_table(
                             near[j] += fraction[j] * (far[j] - near[j])
                 reading = corners[0]
                 for j in range(size):
-                    better = reading[j] > best[j] + _TIE
+                    better = reading[j] > best[j] + TIE
                     best[j] = reading[j] if better else best[j]
                     best_try[j] = attempt if better else best_try[j]
 
@@ -187,7 +187,7 @@ def sum_rows(
             total = 0.0
             for k in range(masses.shape[1]):
                 total += masses[mass_row, k] * partial_sums[sum_row, k]
-            if total > best + _TIE:
+            if total > best + TIE:
                 best, actions[cell] = total, action
         values[cell] = best
 
