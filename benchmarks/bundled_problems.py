@@ -6,18 +6,27 @@ import epsdelta
 from epsdelta.report.numbers import round_down, round_up
 
 
-def problem_row(name):
-    problem = bundled(name)
+LARGE_BUDGET = 8_000_000
+
+
+def problem_row(name, max_cells=None):
+    problem, title = bundled(name), f"`{name}`"
+    if max_cells:
+        problem, title = (
+            problem.replace(refinement={"max_cells": max_cells}),
+            f"{title}, `max_cells: {max_cells}`",
+        )
     seconds, result = timed(lambda: epsdelta.synthesize(problem))
     lower, upper = result.lower_bound(problem.initial_states), result.upper_bound(problem.initial_states)
     cells = " x ".join(map(str, result._record.grid.shape))
     bounds = [", ".join(round_down(value, 4) for value in lower), round_up((upper - lower).max(), 4)]
-    return [f"`{name}`", cells, *bounds, f"{seconds:.1f} s", f"{peak_megabytes():.0f} MB"]
+    return [title, cells, *bounds, f"{seconds:.1f} s", f"{peak_megabytes():.0f} MB"]
 
 
 def measure():
     in_fresh_process(warm_up)
     rows = [in_fresh_process(problem_row, path.stem) for path in sorted(PROBLEMS.glob("*.yaml"))]
+    rows.append(in_fresh_process(problem_row, "planar_obstacle_4d", LARGE_BUDGET))
     return table(
         ["Problem", "Cells", "Lower bound at each initial state", "Greatest gap", "Time", "Peak memory"], rows
     )

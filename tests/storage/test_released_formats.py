@@ -1,0 +1,25 @@
+"""Results stored by earlier releases open whole. Their files are never written again."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import epsdelta
+from epsdelta.control.verification import verify
+
+
+@pytest.mark.parametrize(
+    ("name", "lower", "upper", "first_input"),
+    [
+        ("format_1/ellipsoids.nc", 0.9999618911702407, 1.0, [0.9099999999985293]),
+        ("format_1/searched.nc", 0.29851848346000315, 0.9342550723112322, [0.6, 0.6]),
+        ("format_1/reduced.nc", 0.9999998939624407, 1.0, [18.454600638762265]),
+    ],
+)
+def test_a_stored_result_gives_what_it_gave_when_written(name, lower, upper, first_input):
+    result = epsdelta.load_result(Path(__file__).parents[1] / "data" / name)
+    start = result.problem.initial_states[0]
+    assert (result.lower_bound(start), result.upper_bound(start)) == (lower, upper)
+    np.testing.assert_allclose(result.controller().step(start), first_input, rtol=1e-9)
+    assert verify(result._record)
