@@ -123,7 +123,7 @@ def distinct_means(dynamics: CellDynamics, inputs: Array) -> list[tuple[Array, I
     """Per axis, the distinct means, and which of them each cell (row) and input (column) has."""
     by_cell, by_input, constant = dynamics.mean_map()
     cells = np.indices(dynamics.shape, dtype=float).reshape(len(dynamics.shape), -1)
-    found = []
+    found: list[tuple[Array, Indices]] = []
     for cell_shares, input_shares in zip(
         by_cell @ cells + constant[:, None], by_input @ inputs.T, strict=True
     ):
