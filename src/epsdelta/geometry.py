@@ -1,6 +1,7 @@
-"""Closed sets: boxes, polytopes and their unions."""
+"""Arrays, and closed sets: boxes, polytopes and their unions."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,16 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer]
+
+
+def strides(lengths: Indices) -> Indices:
+    """What a step along each axis adds to the row-major index."""
+    return np.append(np.cumprod(lengths[:0:-1])[::-1], 1).astype(np.int64)
+
+
+def exact(array: Array) -> NDArray[np.object_]:
+    """The entries as fractions, whose sums and products do not round."""
+    return np.asarray(np.vectorize(Fraction, otypes=[object])(array))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +35,11 @@ class Box:
     @property
     def half_widths(self) -> Array:
         return (self.upper - self.lower) / 2
+
+    @property
+    def magnitudes(self) -> Array:
+        """The greatest absolute value on each axis."""
+        return np.maximum(np.abs(self.lower), np.abs(self.upper))
 
     def contains(self, points: Array) -> Mask:
         return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))

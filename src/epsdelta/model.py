@@ -1,12 +1,11 @@
 """The linear Gaussian system in normal form."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from epsdelta.errors import ProblemError
-from epsdelta.geometry import Array, Box
+from epsdelta.geometry import Array, Box, exact
 
 # A source's share of a state's noise below this is rounding left by the factorisation.
 _RANK_TOLERANCE = 1e-13
@@ -60,7 +59,6 @@ def _cancelled_rows(Bw: Array, covariance: Array) -> list[int]:
     net = np.sum(Bw @ covariance * Bw, axis=1)
     gross = np.sum(np.abs(Bw) @ np.abs(covariance) * np.abs(Bw), axis=1)
     rows = np.flatnonzero(net < _LEAST_NET_VARIANCE * gross).tolist()
-    exact = np.vectorize(Fraction, otypes=[object])
     for row in rows:
         if exact(Bw[row]) @ exact(covariance) @ exact(Bw[row]) != 0:
             raise ProblemError(

@@ -121,9 +121,9 @@ def cell_dynamics(system: LinearSystem, grid: Grid) -> CellDynamics:
 
 def _tolerance(system: LinearSystem, grid: Grid) -> float:
     """A few hundred units in the last place of the largest term that enters a position or a mean."""
-    corners = np.maximum(np.abs(grid.lower), np.abs(grid.lower + grid.cells * grid.cell_size))
+    corners = Box(grid.lower, grid.lower + grid.cells * grid.cell_size).magnitudes
     states = np.abs(np.linalg.inv(grid.frame)) @ corners
-    inputs = np.maximum(np.abs(system.inputs.lower), np.abs(system.inputs.upper))
+    inputs = system.inputs.magnitudes
     terms = states + np.abs(system.A) @ states + np.abs(system.B) @ inputs + np.abs(system.offset)
     terms += 16 * np.linalg.norm(system.Bw, axis=1)
     tolerance = 256 * float(np.finfo(float).eps * (np.abs(grid.frame) @ terms / grid.cell_size).max())

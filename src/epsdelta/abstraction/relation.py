@@ -9,7 +9,7 @@ from epsdelta.abstraction.dynamics import CellDynamics
 from epsdelta.geometry import Array
 from epsdelta.model import LinearSystem
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
-from epsdelta.similarity.coupling import delta_for
+from epsdelta.similarity.coupling import delta_for, total_delta
 from epsdelta.similarity.relation import Ellipsoid
 
 
@@ -50,10 +50,7 @@ def compose_relations(
     epsilon, delta = _cell_relation(dynamics) if ellipsoid is None else (ellipsoid.epsilon, ellipsoid.delta)
     if reduction is not None:
         epsilon = math.nextafter(epsilon + reduction.relation.epsilon, math.inf)
-        if delta and reduction.relation.delta:
-            delta = min(1.0, math.nextafter(delta + reduction.relation.delta, math.inf))
-        else:
-            delta = max(delta, reduction.relation.delta)
+        delta = total_delta(delta, reduction.relation.delta)
     return Relation(reduction, ellipsoid, epsilon, delta)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from epsdelta.abstraction.dynamics import cell_dynamics
 from epsdelta.abstraction.relation import gridded_system
 from epsdelta.control.monitor import Monitor
-from epsdelta.geometry import Array, Indices, Mask
+from epsdelta.geometry import Array, Indices, Mask, strides
 from epsdelta.logic.automaton import ACCEPT, FIRST_UNDECIDED, REJECT
 from epsdelta.record import Branch, Record
 from epsdelta.reduction.reduced import project_state
@@ -17,7 +17,7 @@ class Bounds:
         self.reduction = record.branches[0].relation.reduction
         self.dynamics = cell_dynamics(gridded_system(record.problem.model, self.reduction), record.grid)
         cells = record.grid.cells
-        self._strides = np.append(np.cumprod(cells[:0:-1])[::-1], 1).astype(np.intp)
+        self._strides = strides(cells)
         self._last_cell, self._edges = cells - 1, (-self.dynamics.tolerance, cells + self.dynamics.tolerance)
 
     def gridded_states(self, states: Array) -> tuple[Array, Mask]:

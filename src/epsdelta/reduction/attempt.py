@@ -7,14 +7,14 @@ from scipy.special import expit, logit
 
 from epsdelta.geometry import Array, Box
 from epsdelta.model import LinearSystem
-from epsdelta.reduction.certificate import error_disturbance, total_delta
+from epsdelta.reduction.certificate import error_disturbance
 from epsdelta.reduction.loops import Loops, weighted_outputs
 from epsdelta.reduction.lyapunov import best_proposal, lyapunov_set
 from epsdelta.reduction.merit import COMFORTABLE_WALL_SHARE, reach_loss
 from epsdelta.reduction.plant import Plant
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
 from epsdelta.reduction.truncation import mass_outside, radius_leaving
-from epsdelta.similarity.coupling import radius_for
+from epsdelta.similarity.coupling import radius_for, total_delta
 from epsdelta.similarity.disturbance import Disturbance
 from epsdelta.similarity.goal import Confinement, Goal, Neighbourhood, Points
 from epsdelta.similarity.repair import Proposal

@@ -1,14 +1,13 @@
 """The check of a reduced model's relation, without a solver."""
 
-from fractions import Fraction
-
 import numpy as np
 
-from epsdelta.geometry import Array, Box
+from epsdelta.geometry import Array, exact
 from epsdelta.model import LinearSystem, full_rank_factor
 from epsdelta.reduction.reduced import ReducedModel, ReductionRelation
 from epsdelta.reduction.truncation import mass_outside
 from epsdelta.similarity.certificate import check_ellipsoid, require
+from epsdelta.similarity.coupling import total_delta
 from epsdelta.similarity.disturbance import Disturbance
 from epsdelta.similarity.frame import rounding
 
@@ -32,17 +31,10 @@ def check_reduction(system: LinearSystem, reduced: ReducedModel, relation: Reduc
     )
 
 
-def total_delta(coupling: float, truncation: float) -> float:
-    """Their sum, rounded up."""
-    total = coupling + truncation
-    return min(float(np.nextafter(total, np.inf)) if coupling and truncation else total, 1.0)
-
-
 def needs_truncation(system: LinearSystem, reduced: ReducedModel) -> bool:
     """Whether ``Bw - P noise_map`` differs from zero in exact arithmetic: noise is unbounded."""
     if not np.allclose(reduced.P @ reduced.noise_map, system.Bw, rtol=1e-6, atol=0):
         return True
-    exact = np.vectorize(Fraction, otypes=[object])
     return bool((exact(reduced.P) @ exact(reduced.noise_map) != exact(system.Bw)).any())
 
 
@@ -54,7 +46,7 @@ def error_disturbance(system: LinearSystem, reduced: ReducedModel, truncation_ra
     stands for noise that cancels exactly.
     """
     model, P, origin = reduced.system, reduced.P, reduced.state_origin
-    inputs, states = _magnitude(model.inputs), _magnitude(reduced.states)
+    inputs, states = model.inputs.magnitudes, reduced.states.magnitudes
     radius = truncation_radius if truncation_radius < np.inf else 0.0
     by_input = (system.B @ reduced.R - P @ model.B) * inputs
     by_state = (system.A @ P + system.B @ reduced.Q - P @ model.A) * states
@@ -86,13 +78,9 @@ def input_room(system: LinearSystem, reduced: ReducedModel) -> Array:
     return room - rounding(sum(reduced.system.B.shape)) * sizes
 
 
-def _magnitude(box: Box) -> Array:
-    return np.maximum(np.abs(box.lower), np.abs(box.upper))
-
-
 def _nominal_input_size(reduced: ReducedModel) -> Array:
-    by_input = np.abs(reduced.R) @ _magnitude(reduced.system.inputs)
-    return by_input + np.abs(reduced.Q) @ _magnitude(reduced.states)
+    by_input = np.abs(reduced.R) @ reduced.system.inputs.magnitudes
+    return by_input + np.abs(reduced.Q) @ reduced.states.magnitudes
 
 
 def _check_model(system: LinearSystem, reduced: ReducedModel) -> None:

@@ -70,7 +70,7 @@ def judge(
     plant: Plant, loops: Loops, draft: Draft, truncation_radius: float, epsilon: float | None
 ) -> Verdict:
     """Divide the input between steering and feedback, trading the error against the power to steer."""
-    inputs, states = (np.maximum(-box.lower, box.upper) for box in (draft.inputs, draft.states))
+    inputs, states = draft.inputs.magnitudes, draft.states.magnitudes
     by_input = (plant.B @ draft.R - draft.P @ draft.B) * inputs
     by_state = (plant.A @ draft.P + plant.B @ draft.Q - draft.P @ draft.A) * states
     by_noise = (plant.Bw - draft.P @ draft.noise_map) * truncation_radius

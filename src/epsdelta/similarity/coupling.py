@@ -27,6 +27,12 @@ def radius_for(delta: float) -> float:
     return radius if delta_for(radius) <= delta else 0.0
 
 
+def total_delta(first: float, second: float) -> float:
+    """The sum of two probabilities of failure, rounded up."""
+    total = first + second
+    return min(math.nextafter(total, math.inf) if first and second else total, 1.0)
+
+
 def maximal_coupling(rng: np.random.Generator, w: Array, shifts: Array) -> Array:
     """Given ``w`` from N(0, I), draw ``w_hat`` from N(0, I) with ``w - w_hat = shift`` as often as possible.
 

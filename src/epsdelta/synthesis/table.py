@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epsdelta.abstraction.dynamics import CellDynamics
-from epsdelta.geometry import Array, Indices
+from epsdelta.geometry import Array, Indices, strides
 from epsdelta.parallel import run_ranges
 from epsdelta.synthesis import loops
 from epsdelta.synthesis.lattice import Axis, Reading
@@ -18,7 +18,7 @@ def addressing(dynamics: CellDynamics, axes: list[Axis], move: Array) -> tuple[I
     unit = np.where(by_piece, 1, [axis.spacing for axis in axes])
     origin = np.where(by_piece, 0, [axis.nodes[0] for axis in axes])
     lengths = np.where(by_piece, 2 * np.array(dynamics.shape) + 3, [len(axis.nodes) for axis in axes])
-    layout = np.column_stack([[axis.reading for axis in axes], lengths, _strides(lengths), dynamics.shape])
+    layout = np.column_stack([[axis.reading for axis in axes], lengths, strides(lengths), dynamics.shape])
     radii = [axis.radius for axis in axes]
     positions = np.column_stack([by_cell / unit[:, None], (constant + move - origin) / unit, radii])
     return np.ascontiguousarray(layout, dtype=np.int64), np.ascontiguousarray(positions), unit
@@ -61,14 +61,10 @@ def greatest_shifted(table: Array, shifts: Indices, tags: Array) -> Array:
 
     The result has no meaning at nodes from which a shift leaves the table.
     """
-    offsets, source, result = shifts @ _strides(np.array(table.shape)), table.ravel(), np.empty(table.size)
+    offsets, source, result = shifts @ strides(np.array(table.shape)), table.ravel(), np.empty(table.size)
     run_ranges(
         lambda start, stop: loops.greatest_shifted(source, offsets, tags, result, start, stop),
         table.size,
         table.size,
     )
     return result.reshape(table.shape)
-
-
-def _strides(lengths: Indices) -> Indices:
-    return np.append(np.cumprod(lengths[:0:-1])[::-1], 1).astype(np.int64)
