@@ -126,7 +126,7 @@ def _states_to_simulate(bounds: Bounds) -> Array:
         grid.extent.lower, grid.extent.upper, (_CANDIDATE_STATES, len(grid.cells))
     )
     if bounds.reduction is not None:
-        states = bounds.reduction.model.state_origin + states @ bounds.reduction.model.P.T
+        states = bounds.reduction.model.lift(states)
     lower = bounds.best_lower(states)
     telling = np.flatnonzero((lower > 0) & (lower < 1))
     ranked = telling[np.argsort(-lower[telling], kind="stable")] if len(telling) else np.argsort(-lower)[:1]

@@ -79,13 +79,16 @@ def quantify_reduction(
     plant = normalise(system, regions, initial_states)
     budget = np.where(plant.free, room * (1 - 1e-12), 0)
     setting = Setting(system, reduced, plant, design_loops(plant, settings.epsilon), budget, settings.epsilon)
-    limit = _AUTOMATIC_DELTA_LIMIT if settings.delta is None else settings.delta
 
-    best = _spend(setting, _spendings(limit, truncated, system.Bw.size > 0), states)
+    best = _spend(setting, _spendings(_delta_limit(settings), truncated, system.Bw.size > 0), states)
     if best is None:
         raise InfeasibleError(_explain(setting, settings, truncated))
     check_reduction(system, reduced, best.relation)
     return best.relation
+
+
+def _delta_limit(settings: ReductionSettings) -> float:
+    return _AUTOMATIC_DELTA_LIMIT if settings.delta is None else settings.delta
 
 
 def _spendings(limit: float, truncated: bool, noisy: bool) -> list[Spending]:
@@ -190,10 +193,7 @@ def _outcome(setting: Setting, spending: Spending, states: Array, held: Array) -
 def _explain(setting: Setting, settings: ReductionSettings, truncated: bool) -> str:
     """Lift one limit at a time, to find the one that binds."""
     order, nowhere = setting.reduced.system.order, np.empty((0, setting.system.order))
-    limit, noisy = (
-        _AUTOMATIC_DELTA_LIMIT if settings.delta is None else settings.delta,
-        setting.system.Bw.size > 0,
-    )
+    limit, noisy = _delta_limit(settings), setting.system.Bw.size > 0
     unlimited = replace(setting, epsilon=None)
     if settings.epsilon is not None:
         relation = attempt(unlimited, _spendings(limit, truncated, noisy)[-1], nowhere)

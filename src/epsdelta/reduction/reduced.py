@@ -40,6 +40,10 @@ class ReducedModel:
             raise ValueError("A reduced model needs a box of states.")
         return self.system.states
 
+    def lift(self, reduced: Array) -> Array:
+        """The full states that rows of reduced states stand for, without an error."""
+        return self.state_origin + reduced @ self.P.T
+
 
 @dataclass(frozen=True, eq=False)
 class ReductionRelation:
