@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from epsdelta.control.bounds import Bounds
 from epsdelta.control.validation import Validation
-from epsdelta.geometry import Indices
 from epsdelta.record import Record
-from epsdelta.report.numbers import state_text
+from epsdelta.report.findings import reasons_for_poor_bounds
 from epsdelta.result import Result
 
 _MOST_EXPLAINED_STATES = 12
@@ -18,6 +18,8 @@ def summarize(record: Record, validation: Validation) -> dict[str, Any]:
     result, problem, states = Result(record), record.problem, record.problem.initial_states
     lower, upper = np.asarray(result.lower_bound(states)), np.asarray(result.upper_bound(states))
     reduction = record.branches[0].relation.reduction
+    poorest = np.sort(np.argsort(lower, kind="stable")[:_MOST_EXPLAINED_STATES])
+    reasons = reasons_for_poor_bounds(Bounds(record), states[poorest])
     solutions = []
     for solution, check in zip(result.solutions, validation.solutions, strict=True):
         rates = dict(zip(map(tuple, validation.states), check.satisfied / validation.runs, strict=True))
@@ -43,14 +45,5 @@ def summarize(record: Record, validation: Validation) -> dict[str, Any]:
         "cells": list(record.grid.shape),
         "reduced_order": None if reduction is None else reduction.model.system.order,
         "stop": record.choice.stop,
-        "notes": _notes(result, np.sort(np.argsort(lower, kind="stable")[:_MOST_EXPLAINED_STATES])),
+        "notes": [f"From {', '.join(places)}: {reason}" for reason, places in reasons.items()],
     }
-
-
-def _notes(result: Result, indices: Indices) -> list[str]:
-    """Each reason once, with the states that it applies to."""
-    places: dict[str, list[str]] = {}
-    for state in result.problem.initial_states[indices]:
-        for reason in result.explain(state):
-            places.setdefault(reason, []).append(state_text(state))
-    return [f"From {', '.join(states)}: {reason}" for reason, states in places.items()]
