@@ -15,7 +15,7 @@ SOLVED = {
     "solutions": [
         {"epsilon": 0.14141, "delta": 0.018, "lower_bound": [0.99999999, 0.75], "simulated": [1, 0.8]}
     ],
-    "cells": 3900,
+    "cells": [3900],
     "stop": "progress stalled",
     "notes": [],
 }

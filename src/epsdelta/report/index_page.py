@@ -35,9 +35,5 @@ def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "link": f"{_link(summary['problem'])}/report.html" if summary.get("solutions") else None,
         "lower": " to ".join(extremes),
         "gap": gap_text(*widest) if widest else "",
-        "cells": _cells_text(summary.get("cells")),
+        "cells": " × ".join(f"{count:,}" for count in summary.get("cells") or ()),
     }
-
-
-def _cells_text(cells: int | Sequence[int] | None) -> str:
-    return " × ".join(f"{count:,}" for count in ([cells] if isinstance(cells, int) else cells or ()))

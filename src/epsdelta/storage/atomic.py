@@ -8,13 +8,11 @@ from pathlib import Path
 
 from epsdelta.errors import EpsdeltaError
 
-PARTIAL_SUFFIX = ".epsdelta-partial"
-
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path beside ``path`` to write to. It takes the place of ``path`` once it is on the disk."""
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{uuid.uuid4().hex}.epsdelta-partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
