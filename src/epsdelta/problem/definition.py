@@ -36,22 +36,19 @@ class Problem:
     ----------
     model : LinearSystem
         The model in normal form, with standard normal noise.
-    regions : mapping of str to Region
-        Sorted by name.
     formula : str
         The formula as understood, in its standard spelling.
     initial_states : array of shape (k, n)
         k may be 0.
-    published : tuple
-        Figures from elsewhere for the report, each with the file's keys as attributes.
     """
 
     name: str
     description: str
     model: LinearSystem
-    regions: Mapping[str, Region]
     formula: str
     initial_states: Array
+    # For the stages, and not part of the public API. The regions are sorted by name.
+    regions: Mapping[str, Region]
     settings: Settings
     published: tuple[PublishedSection, ...]
     _document: dict[str, Any]
