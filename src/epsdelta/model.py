@@ -1,6 +1,7 @@
 """The linear Gaussian system in normal form."""
 
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
 
 import numpy as np
 
@@ -69,14 +70,24 @@ def _cancelled_rows(Bw: Array, covariance: Array) -> list[int]:
 
 
 def _square_root(covariance: Array) -> Array:
-    """A matrix L with ``L L' = covariance``, whose rank does not depend on the sources' units."""
-    deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
+    """A matrix L with ``L L' = covariance``: pivoted Cholesky, in enough digits to keep a thin direction.
+
+    A source that others explain to within the rounding of the entries themselves gets no column.
+    """
+    variances = np.maximum(np.diag(covariance), 0)
     if np.count_nonzero(covariance - np.diag(np.diag(covariance))) == 0:
-        return np.diag(deviations)
-    scale = np.where(deviations > 0, deviations, 1)
-    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-    variances[variances < 4 * len(variances) * np.finfo(float).eps] = 0
-    return deviations[:, None] * axes * np.sqrt(variances)
+        return np.diag(np.sqrt(variances))
+    factor, scale = np.zeros(covariance.shape), np.where(variances > 0, variances, np.inf)
+    with localcontext(prec=50):
+        remainder = np.vectorize(Decimal, otypes=[object])(covariance)
+        for column in factor.T:
+            shares = np.diag(remainder).astype(float) / scale
+            pivot = int(np.argmax(shares))
+            if shares[pivot] <= 2 * len(scale) * np.finfo(float).eps:
+                break
+            source = remainder[pivot] / remainder[pivot, pivot].sqrt()
+            column[:], remainder = source, remainder - np.outer(source, source)
+    return factor
 
 
 def triangular_factor(noise: Array, scale: Array) -> tuple[Array, list[int]]:

@@ -43,3 +43,10 @@ def test_sources_that_cancel_exactly_leave_no_noise():
 def test_sources_that_nearly_cancel_are_refused(common, own):
     with pytest.raises(epsdelta.ProblemError, match="all but cancel"):
         plant(A=[[1]], Bw=[[1, -1]], noise={"covariance": [[common, common], [common, common + own]]})
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-12, 2e-15])
+def test_a_thin_direction_of_the_covariance_keeps_its_variance(gap):
+    correlation = 1 - gap
+    Bw = plant(A=np.eye(2), noise={"covariance": [[1, correlation], [correlation, 1]]}).Bw
+    assert np.sum((Bw[1] - Bw[0]) ** 2) == pytest.approx(2 * (1 - correlation), rel=1e-13, abs=0)

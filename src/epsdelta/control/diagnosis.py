@@ -1,5 +1,7 @@
 """Why a bound is 0 or poor."""
 
+import math
+
 import numpy as np
 
 from epsdelta.control.bounds import Bounds
@@ -25,8 +27,8 @@ def explain(bounds: Bounds, states: Array) -> list[str]:
     reasons = _out_of_reach(bounds, states) if lower < _POOR_BOUND else []
     if upper < _POOR_BOUND:
         reasons.append(
-            f"No controller does better than {upper:.3g} from here: there is too little input, or too much "
-            "noise, for these regions and this horizon."
+            f"No controller does better than {math.ceil(1000 * upper) / 1000:g} from here: there is too "
+            "little input, or too much noise, for these regions and this horizon."
         )
     if upper - lower >= _WIDE_GAP or lower < upper / 2 > 1e-6:
         reasons += _from_the_method(bounds, bounds.record.branches[int(np.argmax(lowers))], lower)

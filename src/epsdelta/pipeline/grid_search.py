@@ -198,9 +198,7 @@ class GridSearch:
             points = extents.landmarks(self._system, self._regions, self._problem.initial_states, False)
             box = extents.growing_extents(self._system, points, box)[0]
         states = np.random.default_rng(0).uniform(box.lower, box.upper, (_PROBES, self._system.order))
-        if self._reduction is None:
-            return states
-        return self._reduction.model.state_origin + states @ self._reduction.model.P.T
+        return states if self._reduction is None else self._reduction.model.lift(states)
 
 
 def _over(extent: Box, cells: GridSettings) -> GridSettings:
