@@ -14,6 +14,7 @@ GRID = box([-8], [8]) | {"cell_size": 0.1}
             0,
             "narrower than a cell plus 2 epsilon",
         ),
+        ({"goal": (4, 4.01)}, 0, "standard deviation 1"),
         ({}, -9, "off the grid"),
         ({"model": {"states": box([-5], [5])}}, -6, "outside model.states"),
         ({"formula": "!wall U goal"}, 7, "violates the formula at t = 0"),

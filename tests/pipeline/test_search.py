@@ -156,3 +156,18 @@ def test_threads_do_not_change_a_bit(threads, monkeypatch):
     actual = epsdelta.synthesize(problem)._record
     np.testing.assert_array_equal(actual.branches[0].strategy.values, expected.branches[0].strategy.values)
     np.testing.assert_array_equal(actual.ceiling.values, expected.ceiling.values)
+
+
+def test_a_hopeless_start_far_away_does_not_spoil_the_others():
+    problem = position_only().replace(formula="F[0,12] goal", refinement=SMALL)
+    alone = epsdelta.synthesize(problem).lower_bound([0, 0])
+    result = epsdelta.synthesize(problem.replace(initial_states=[[0, 0], [5000, 0]]))
+    assert result.lower_bound([0, 0]) > alone - 0.01 > 0.9
+    assert "out of reach" in " ".join(result.explain([5000, 0]))
+
+
+def test_the_grid_of_an_invariance_goal_is_its_region():
+    result = epsdelta.synthesize(line_problem("G[0,5] goal", goal=(-1, 2), noise=0.5))
+    extent = result._record.grid.extent
+    assert (extent.lower[0], extent.upper[0]) == (-1, 2)
+    assert result.upper_bound([0.1]) - result.lower_bound([0.1]) < 0.001

@@ -90,3 +90,11 @@ def test_export_refuses_a_model_too_large_to_write_out(tmp_path):
     record = solved("parking_2d_classic")._record
     with pytest.raises(epsdelta.ProblemError, match="transitions"):
         export_drn(record, record.branches[0], tmp_path / "model.drn")
+
+
+def test_a_problem_file_or_a_folder_is_not_called_damaged(tmp_path):
+    (tmp_path / "mine.yaml").write_text("formula: F goal")
+    for path in (tmp_path / "mine.yaml", tmp_path):
+        with pytest.raises(epsdelta.ProblemError, match="DIR/<problem>/result.nc") as raised:
+            epsdelta.load_result(path)
+        assert "delete" not in str(raised.value)

@@ -22,9 +22,10 @@ def explain(bounds: Bounds, states: Array) -> list[str]:
     lower, upper = max(lowers), float(bounds.upper(states)[0])
     if lower >= _POOR_BOUND and upper - lower < _WIDE_GAP:
         return []
-    if obstacle := _at_the_start(bounds, states):
-        return [obstacle]
     reasons = _out_of_reach(bounds, states) if lower < _POOR_BOUND else []
+    if obstacle := _at_the_start(bounds, states):
+        return [obstacle, *reasons] if upper > 0 else [obstacle]
+    reasons += _narrower_than_the_noise(bounds) if lower < _POOR_BOUND else []
     if upper < _POOR_BOUND:
         reasons.append(
             f"No controller does better than {math.ceil(1000 * upper) / 1000:g} from here: there is too "
@@ -49,8 +50,8 @@ def _at_the_start(bounds: Bounds, states: Array) -> str:
         )
     if not bounds.locate(grid.to_cell_units(gridded))[1][0]:
         return (
-            f"The state is off the grid, which covers {grid.extent.lower.tolist()} to "
-            f"{grid.extent.upper.tolist()}. Widen grid.lower and grid.upper, or list it in initial_states."
+            f"The state is off the grid, which covers {_rounded(grid.extent.lower)} to "
+            f"{_rounded(grid.extent.upper)}. Widen grid.lower and grid.upper, or make it the initial state."
         )
     return ""
 
@@ -66,9 +67,26 @@ def _out_of_reach(bounds: Bounds, states: Array) -> list[str]:
         if all((least > part.h).any() for least, part in zip(nearest, parts, strict=True)):
             reasons.append(
                 f"Region {name!r} is out of reach{'' if horizon is None else f' within {horizon} steps'}: "
-                "if it must be visited, there is too little input in model.inputs."
+                "if it must be visited, the state is too far from it, or there is too little input."
             )
     return reasons
+
+
+def _narrower_than_the_noise(bounds: Bounds) -> list[str]:
+    problem, reasons = bounds.record.problem, []
+    deviations = np.linalg.norm(problem.model.C @ problem.model.Bw, axis=1)
+    for name in bounds.record.automaton.propositions:
+        widths = 2 * np.max([part.bounding_box().half_widths for part in problem.regions[name].parts], axis=0)
+        for output in np.flatnonzero(widths < deviations)[:1]:
+            reasons.append(
+                f"Region {name!r} is {widths[output]:.3g} wide in output {output + 1}, and one step's noise "
+                f"there has the standard deviation {deviations[output]:.3g}. A covariance holds variances."
+            )
+    return reasons
+
+
+def _rounded(values: Array) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in values)})"
 
 
 def _from_the_method(bounds: Bounds, branch: Branch, lower: float) -> list[str]:
@@ -82,7 +100,8 @@ def _from_the_method(bounds: Bounds, branch: Branch, lower: float) -> list[str]:
         elif not len(np.setdiff1d(possible, labels.pair_class[~holds])):
             reasons.append(
                 f"No cell is surely in region {name!r}: it is narrower than a cell plus 2 epsilon = "
-                f"{2 * relation.epsilon:.3g}. Use smaller cells, or a larger delta."
+                f"{2 * relation.epsilon:.3g}. Widen the region, or use smaller cells"
+                f"{'' if relation.ellipsoid is None else ' or a larger delta'}."
             )
     if branch.abstraction.bound == "classic" and relation.delta > 1e-3:
         reasons.append(

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epsdelta.geometry import Array, Box, Region
+from epsdelta.geometry import Array, Box, Polytope, Region
+from epsdelta.logic.automaton import FIRST_UNDECIDED, REJECT, Automaton
 from epsdelta.model import LinearSystem
 from epsdelta.reach import reach_box
 
 _GROWTH_STEPS = (1, 2, 4, 8, 16, 32)
 _MARGIN_DEVIATIONS = 4.0
 _REACH_DEVIATIONS = 7.0
+_STRAY_VOLUME = 8.0
 
 
 def landmarks(system: LinearSystem, regions: Sequence[Region], initial_states: Array, near: bool) -> Array:
@@ -53,6 +55,26 @@ def reachable_extent(system: LinearSystem, initial_states: Array, steps: int, li
     reached = reach_box(system, initial_states, steps, _REACH_DEVIATIONS, np.eye(system.order))
     margin = np.where(reached.half_widths > 0, reached.half_widths / 10, _state_scale(system))
     return within(Box(reached.lower - margin, reached.upper + margin), limit)
+
+
+def viable_extent(system: LinearSystem, regions: Sequence[Region], automaton: Automaton) -> Box:
+    """The state constraints, narrowed to the regions if being in none of them is always a failure."""
+    undecided = np.arange(FIRST_UNDECIDED, automaton.state_count)
+    in_none = automaton.step(undecided, np.zeros((len(undecided), len(regions)), dtype=bool))
+    if not len(undecided) or (in_none != REJECT).any():
+        return state_limit(system)
+    sides = [(part.H @ system.C, part.h) for region in regions for part in region.parts]
+    boxes = [Polytope(H[H.any(axis=1)], h[H.any(axis=1)]).bounding_box() for H, h in sides]
+    hull = Box(np.min([box.lower for box in boxes], axis=0), np.max([box.upper for box in boxes], axis=0))
+    return within(state_limit(system), hull)
+
+
+def without_strays(system: LinearSystem, regions: Sequence[Region], starts: Array) -> Array:
+    """The starts, less those that need a far larger box to hold them and the regions than another does."""
+    points = landmarks(system, regions, starts[:0], near=False)
+    widths = np.maximum(points.max(axis=0), starts) - np.minimum(points.min(axis=0), starts)
+    volumes = np.prod(widths / _state_scale(system) + 1, axis=1)
+    return starts[volumes <= _STRAY_VOLUME * volumes.min()]
 
 
 def state_limit(system: LinearSystem) -> Box:

@@ -133,24 +133,29 @@ class GridSearch:
                 *(np.array(per_axis(side, system.order, "lower")) for side in (given.lower, given.upper))
             )
             return
-        limit = extents.state_limit(system)
+        if self._reduction is not None:
+            yield self._reduction.model.states
+            return
+        limit = extents.viable_extent(system, self._regions, self._automaton)
         is_finite = np.isfinite(limit.half_widths).all() and limit.half_widths.all()
-        whole = limit if is_finite else self._grown(near=False, limit=limit)
+        starts = initial_states[limit.contains(initial_states)]
+        whole = limit if is_finite else self._grown(starts, near=False, limit=limit)
         yield whole
-        if self._reduction is None and len(initial_states) and not self._contest.is_settled:
-            horizon = self._automaton.horizon()
-            if horizon is not None:
-                reachable = extents.reachable_extent(system, initial_states, horizon, whole)
-                if extents.volume_ratio(reachable, whole) < 0.5:
-                    yield (whole := reachable)
-            if not self._contest.is_settled:
-                compact = self._grown(near=True, limit=whole)
-                if extents.volume_ratio(compact, whole) < 0.3:
-                    yield compact
+        if not len(starts) or self._contest.is_settled:
+            return
+        starts, horizon = extents.without_strays(system, self._regions, starts), self._automaton.horizon()
+        if horizon is not None:
+            reachable = extents.reachable_extent(system, starts, horizon, whole)
+            if extents.volume_ratio(reachable, whole) < 0.5:
+                yield (whole := reachable)
+        if not self._contest.is_settled:
+            compact = self._grown(starts, near=True, limit=whole)
+            if extents.volume_ratio(compact, whole) < 0.3:
+                yield compact
 
-    def _grown(self, near: bool, limit: Box) -> Box:
+    def _grown(self, starts: Array, near: bool, limit: Box) -> Box:
         """Grow the extent around the landmarks while that raises the bound, on cells of the same size."""
-        points = extents.landmarks(self._system, self._regions, self._problem.initial_states, near)
+        points = extents.landmarks(self._system, self._regions, starts, near)
         chosen, *larger = extents.growing_extents(self._system, points, limit)
         fallback, futile = (larger[:2] or [chosen])[-1], 0
         for extent in larger:

@@ -20,6 +20,7 @@ from epsdelta.storage.atomic import replacing
 from epsdelta.storage.dimensions import DIMENSIONS
 
 FORMAT_VERSION = 1
+_REBUILD = "If epsdelta wrote it, delete it and run again."
 
 Value = TypeVar("Value")
 
@@ -45,12 +46,19 @@ def save(value: object, path: Path) -> None:
 
 
 def load(kind: type[Value], path: Path) -> Value:
+    if path.is_dir():
+        raise ProblemError(f"{path} is a folder. A problem's result is DIR/<problem>/result.nc.")
     if not path.is_file():
         raise ProblemError(f"{path}: there is no such file.")
     try:
         dataset = xr.load_dataset(path, engine="netcdf4")
     except (OSError, RuntimeError, ValueError) as error:
-        raise ProblemError(f"{path} is damaged, or is not a NetCDF file. Delete it and run again.") from error
+        if path.suffix != ".nc":
+            raise ProblemError(
+                f"{path} is not a result. `epsdelta run` writes one to DIR/<problem>/result.nc, and "
+                "`epsdelta check` reads a problem file."
+            ) from error
+        raise ProblemError(f"{path} is damaged, or is not a NetCDF file. {_REBUILD}") from error
     stored_version = dataset.attrs.get("format_version")
     if not isinstance(stored_version, int | np.integer) or "fields" not in dataset.attrs:
         raise ProblemError(f"{path} was not written by epsdelta.")
@@ -65,7 +73,7 @@ def load(kind: type[Value], path: Path) -> Value:
     try:
         return typing.cast(Value, _decode(kind, json.loads(dataset.attrs["fields"]), dataset))
     except (KeyError, TypeError, ValueError) as error:
-        raise ProblemError(f"{path} is damaged ({error!r}). Delete it and run again.") from error
+        raise ProblemError(f"{path} is damaged ({error!r}). {_REBUILD}") from error
 
 
 class _Writer:
