@@ -122,9 +122,25 @@ def test_the_closing_table_rounds_to_the_safe_side(tmp_path):
         "initial_states": [[0.5]],
         "lower_bound": [0.89999],
         "upper_bound": [0.91001],
-        "solutions": [{"epsilon": 0.123401, "delta": 1e-9}],
+        "solutions": [
+            {"relation": "ellipsoid", "epsilon": 0.123401, "delta": 1e-9},
+            {"relation": "cell", "epsilon": 0.1, "delta": 1},
+        ],
+        "cells": [60, 65],
         "notes": ["The cells are large."],
     }
     printed = " ".join(describe_outcome([summary], Plan(), tmp_path).split())
-    assert "epsilon 0.1235, delta 1e-09" in printed
+    assert "epsilon 0.1235, delta 1e-09 solution 2: cell relation, 60 x 65 cells initial" in printed
     assert "0.5 0.8999 0.9101 Note: The cells are large." in printed
+
+
+def test_a_file_of_another_kind_is_sent_to_its_command(command, result, tmp_path):
+    assert "`epsdelta verify`" in command("check", result, status=2)
+    (tmp_path / "study.yaml").write_text("studies: {}")
+    assert "--config" in command("run", "study.yaml", status=2)
+
+
+@pytest.mark.parametrize(("pole", "asks"), [(-3, True), (-1, False), (1.1, False)])
+def test_check_asks_about_a_continuous_time_matrix(command, tmp_path, pole, asks):
+    problem = write_problem(tmp_path / "p.yaml", model=TINY["model"] | {"A": [[pole]]})
+    assert ("was A discretised?" in command("check", problem)) == asks

@@ -84,6 +84,7 @@ def test_named_variables_and_matlab_vectors(read):
         ("m.csv", "1.250;3\n", "", "decimals or thousands"),
         ("m.csv", '"1,250",3\n', "", "decimals or thousands"),
         ("m.csv", "0,1\n0.5,2.0\n", "", "`header: true`"),
+        ("m.csv", "x2,x1\nm,kg\n1.5,2\n", "", "`x2` comes before `x1`.*`header: true`"),
         ("m.csv", "x,y\n", "", "no numbers"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",
@@ -129,6 +130,8 @@ def test_the_shape_or_an_option_settles_a_doubtful_table(read):
     assert read("m.csv", "0,1\n0.9,-0.25\n1e-06,3.0\n", key="A") == MATRIX.tolist()
     assert read("m.csv", "0,1\n0.5,2.0\n", key="A") == [[0, 1], [0.5, 2]]
     assert read("m.csv", "0,1\n0.5,2.0\n", "header: true") == [[0.5, 2]]
+    assert read("m.csv", "x2,x1\n0.5,2.0\n", "header: true") == [[0.5, 2]]
+    assert read("m.csv", "x9,x10\n0.5,2.0\n") == read("m.csv", "x2,v1\n0.5,2.0\n") == [[0.5, 2]]
     assert read("m.csv", "# x,y\n0.5,2.0\n1,1\n", "header: true") == [[0.5, 2], [1, 1]]
 
 

@@ -46,7 +46,7 @@ def before_inputs(line):
         (*before_inputs("D: 0"), "5: model.D", "feedthrough"),
         (*before_inputs("A: 1"), "5: model.A", "also on line 3"),
         (*before_inputs("noise: {std: 2}"), "5: model.noise.std", "squares"),
-        (*before_inputs("noise: {covariance: [1, 1]}"), "5: model.noise.covariance", "2 rows and 2 columns"),
+        (*before_inputs("noise: {covariance: [1, 1]}"), "5: model.noise.covariance", "on its diagonal"),
         (*before_inputs("noise: {covariance: [1 2; 2 1]}"), "5: model.noise.covariance", "semidefinite"),
         (*before_inputs("noise: {covariance: [1e9 0; 0 -1e-9]}"), "5: model.noise.covariance", "negative"),
         (

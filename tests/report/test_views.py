@@ -1,8 +1,10 @@
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from epsdelta.geometry import Box, Polytope, Region
-from epsdelta.report.views import View, visible_intervals, visible_polygons
+from epsdelta.report.region_marks import draw_sides
+from epsdelta.report.views import View, sides_along, visible_intervals, visible_polygons
 
 WINDOW = Box(np.array([-2.0, -1.0]), np.array([3.0, 2.0]))
 
@@ -25,3 +27,13 @@ def test_intervals_are_cut_to_the_axis():
     sides = [(-np.inf, -1), (1, 2), (7, 8)]
     region = Region(tuple(Box(np.array([low]), np.array([high])).as_polytope() for low, high in sides))
     assert np.allclose(visible_intervals(region, -4, 4), [(-4, -1), (1, 2)])
+
+
+def test_the_sides_of_boxes_are_drawn_per_output_and_named_while_they_are_few():
+    sides = sides_along(Region((WINDOW.as_polytope(),)), 1)
+    assert sides == [(-1, False), (2, True)]
+    for count, names in ((1, ["r0 ≥", "r0 ≤"]), (9, [])):
+        axes = Figure().add_subplot(ylim=(-5, 5))
+        draw_sides(axes, {f"r{index}": sides for index in range(count)})
+        assert sorted(line.get_ydata()[0] for line in axes.lines) == [-1, 2]
+        assert [text.get_text() for text in axes.texts] == names

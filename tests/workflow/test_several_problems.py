@@ -54,6 +54,7 @@ def folder(tmp_path_factory):
 
 def test_failures_are_named_and_stop_nothing_else(folder):
     printed = json.loads((folder / "printed.json").read_text())
+    assert "check_outcome" not in printed["out"]
     assert "invalid.yaml, line 1: formula" in printed["err"]
     assert f"{AWKWARD}: epsilon = 0.001: " in printed["err"]
     assert f"{OUTPUT}/{AWKWARD}/report.html" in printed["out"]

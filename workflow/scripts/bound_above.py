@@ -13,3 +13,4 @@ with running(snakemake) as job:
         system, automaton = job.load("model", LinearSystem), job.load("automaton", Automaton)
         ceiling = bound_above(system, read_regions(job), automaton, grid)
     job.save("ceiling", CeilingFile(grid, ceiling))
+    job.idle = ceiling is None

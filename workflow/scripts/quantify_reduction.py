@@ -15,3 +15,4 @@ with running(snakemake) as job:
         states = np.reshape(job.settings["initial_states"], (-1, system.order))
         reduction = Reduction(model, quantify_reduction(system, model, read_regions(job), states, settings))
     job.save("reduction", ReductionFile(reduction))
+    job.idle = reduction is None

@@ -14,3 +14,4 @@ with running(snakemake) as job:
         states = np.reshape(job.settings["initial_states"], (-1, system.order))
         model = reduce_model(system, read_regions(job), states, settings)
     job.save("reduced_model", ReducedModelFile(model))
+    job.idle = model is None

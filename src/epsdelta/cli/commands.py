@@ -5,6 +5,8 @@ from pathlib import Path
 from epsdelta.errors import EpsdeltaError, ProblemError
 from epsdelta.workflow.bundle import EXAMPLES
 
+_EIGENVALUE_MARGIN = 1e-7
+
 
 def run(
     files: list[Path],
@@ -26,6 +28,8 @@ def run(
 
 
 def check(file: Path) -> int:
+    import numpy as np
+
     from epsdelta.logic import translate_formula
     from epsdelta.pipeline.limits import estimated_bytes
     from epsdelta.problem import describe_problem, load_problem
@@ -35,6 +39,14 @@ def check(file: Path) -> int:
     print(describe_problem(problem))
     megabytes = max(1, round(estimated_bytes(problem, translate_formula(problem.formula)) / 1e6))
     print(f"\nThe problem is valid. Its arrays need up to about {megabytes:,} MB.")
+    eigenvalues = np.linalg.eigvals(problem.model.A)
+    radius = np.abs(eigenvalues).max()
+    # The margin allows for rounding in the eigenvalues of an integrator or an undamped oscillator.
+    if radius > 1 + _EIGENVALUE_MARGIN and eigenvalues.real.max() <= _EIGENVALUE_MARGIN * radius:
+        print(
+            f"Note: was A discretised? It is unstable in discrete time (spectral radius {radius:.4g}), but "
+            "no eigenvalue has a positive real part, as in a continuous-time model. Sample A and B first."
+        )
     return 0
 
 

@@ -18,9 +18,12 @@ from epsdelta.workflow.folder import open_folder
 from epsdelta.workflow.layout import STATE
 from epsdelta.workflow.ledger import Ledger
 from epsdelta.workflow.overview import failure_lines
+from epsdelta.workflow.plan import interruption
 from epsdelta.workflow.planning import make_plan
 
 _QUOTED_LOG_LINES = 6
+# Snakemake catches Ctrl-C itself, and leaves no other sign of it.
+_INTERRUPTION_IN_LOG = "on user request"
 # Snakemake passes the folder's path to a cluster job through a shell that would expand these.
 _UNQUOTED_ON_CLUSTERS = set("\"'`$\\")
 
@@ -43,13 +46,16 @@ def run_workflow(
     log = output / STATE / "snakemake.log"
     with open_folder(output, plan):
         succeeded = has_work and _call_snakemake(output, options + _cache_options(cache), log)
-        summaries = conclude(output, plan)
+        interrupted = has_work and _INTERRUPTION_IN_LOG in log.read_text("utf-8")
+        summaries = conclude(output, plan, interrupted)
     if not has_work:
         return 2
     print(describe_outcome(summaries, plan, output), flush=True)
     refused = [plan.names[owner] for owner in plan.refusals]
     failures = failure_lines([summary for summary in summaries if summary["problem"] not in refused])
-    if not succeeded and not Ledger(output).failures.exists():  # no job has given a reason
+    if interrupted and not failures:
+        failures.append(interruption("The work"))
+    elif not (succeeded or interrupted or Ledger(output).failures.exists()):  # no job has given a reason
         failures.append(_snakemake_complaint(log))
     for failure in failures:
         print(failure, file=sys.stderr)

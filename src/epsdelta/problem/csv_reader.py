@@ -14,6 +14,7 @@ from epsdelta.problem.scalars import parse_number, read_number
 
 _MISSING = re.compile(r"#.*|n/?a|null|none|nil|true|false|err(or)?:?[0-9]*", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[^0-9,.]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
+_NUMBERED_NAME = re.compile(r"([^\W\d]+)[ (\[]?([0-9]{1,6})\b")
 _INDEX_HEADINGS = ("", "id", "index", "row", "no", "nr", "unnamed: 0")
 _DECIMAL_DOUBT = 'Say which with `decimal: "."` or `decimal: ","` beside `file`'
 
@@ -32,7 +33,7 @@ def read_csv(text: str, decimal: str | None, header: bool | None) -> Numbers:
     if not lines:
         raise Refusal("the file has no numbers")
     delimiter = _delimiter([line for _, line in lines], decimal)
-    rows = _table(lines, delimiter)
+    rows = _table(lines, delimiter, check_names=header is None)
     texts = dict(lines)
     whole_lines = [_Row(row.line, [texts[row.line].strip()]) for row in rows]
     may_be_column = decimal is None and all(_may_be_one_number(row.cells[0]) for row in whole_lines)
@@ -79,7 +80,7 @@ def _is_label(cell: str) -> bool:
     return bool(re.match(r"[\[(]?[^\W\d]", cell) or re.search(r"[^\W\d_]{4}", cell))
 
 
-def _table(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
+def _table(lines: list[tuple[int, str]], delimiter: str, check_names: bool) -> list[_Row]:
     rows: list[_Row] = []
     heading: list[str] = []
     for number, line in lines:
@@ -92,6 +93,8 @@ def _table(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
             raise Refusal(f"line {number}: {error}") from None
         if not rows and _is_heading(cells, delimiter):
             heading = cells
+            if check_names:
+                _check_order(heading, number)
         elif rows or not heading or not _is_units(cells):
             rows.append(_Row(number, cells))
     if not rows:
@@ -105,6 +108,20 @@ def _table(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
     used = [index for row in rows for index, cell in enumerate(row.cells) if cell] or [0]
     start, stop = min(used), max(used) + 1
     return [_Row(row.line, row.cells[start:stop]) for row in rows]
+
+
+def _check_order(names: list[str], line: int) -> None:
+    """Columns are taken by position, so names such as x3, x2, x1 would be misread without a word."""
+    latest: dict[str, tuple[int, str]] = {}
+    for match in filter(None, map(_NUMBERED_NAME.match, names)):
+        stem, number = match[1].casefold(), int(match[2])
+        if stem in latest and number < latest[stem][0]:
+            raise Refusal(
+                f"line {line}: column {describe_value(latest[stem][1])} comes before "
+                f"{describe_value(match.string)}, but columns are read by position, not by name. "
+                "Put them in order, or keep this order with `header: true` beside `file`"
+            )
+        latest[stem] = number, match.string
 
 
 def _is_heading(cells: list[str], delimiter: str) -> bool:

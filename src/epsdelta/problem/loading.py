@@ -23,6 +23,8 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
         raise ProblemError(f"expected a file's path, but found a {type(path).__name__}. Use `Problem(...)`")
     path, tree = Path(path), None
     try:
+        if path.suffix == ".nc":
+            raise Refusal("this is a result, not a problem file. `epsdelta verify` checks a result")
         tree = read_yaml(decode(read_bytes(path, MAX_FILE_BYTES)))
         return _build(tree, path)
     except Refusal as refusal:

@@ -102,6 +102,11 @@ def _read_control(section: ModelSection, order: int, per_state: str) -> tuple[Ar
 def _read_noise(section: ModelSection, order: int, per_state: str) -> tuple[Array, Array, Array]:
     noise = section.noise or NoiseSection.model_construct()
     key = ("model", "noise", "covariance")
+    if noise.covariance is not None and all(
+        array.ndim == 1 and array.size > 1 for array in noise.covariance.readings
+    ):
+        reason = "expected a square matrix with the variances on its diagonal, but found a flat list"
+        raise Refusal(f"{reason}. Write it row by row, as in [[0.1, 0], [0, 0.2]]", key)
     Bw: Array = np.eye(order)
     meaning = f"{per_state}, and there is no Bw"
     if section.Bw is not None and section.Bw.is_empty:

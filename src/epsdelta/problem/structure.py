@@ -37,7 +37,10 @@ _OTHER_WORDS = {
 }
 _STANDARD_DEVIATION = "Give `covariance`, whose diagonal holds the squares of the standard deviations"
 _SAMPLED = "The model is in discrete time: give A and B after sampling"
+_CONFIGURATION = "This is a configuration, not a problem: use `epsdelta run --config FILE`"
 _ADVICE: dict[Key, str] = {
+    ("studies",): _CONFIGURATION,
+    ("problems",): _CONFIGURATION,
     ("name",): "A problem is named after its file; other text goes under `description`",
     ("model", "D"): "Outputs are y = C x, without feedthrough. Remove D if it is zero",
     ("model", "dt"): _SAMPLED,

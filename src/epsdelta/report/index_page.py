@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from epsdelta.report.numbers import gap_text, lower_text
+from epsdelta.report.numbers import cells_text, gap_text, lower_text
 from epsdelta.report.pages import write_page
 
 
@@ -35,5 +35,5 @@ def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "link": f"{_link(summary['problem'])}/report.html" if summary.get("solutions") else None,
         "lower": " to ".join(extremes),
         "gap": gap_text(*widest) if widest else "",
-        "cells": " × ".join(f"{count:,}" for count in summary.get("cells") or ()),
+        "cells": cells_text(summary.get("cells") or ()),
     }

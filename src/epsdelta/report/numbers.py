@@ -41,6 +41,10 @@ def pair_text(epsilon: float, delta: float) -> str:
     return f"({deviation_text(epsilon)}, {deviation_text(delta)})"
 
 
+def cells_text(shape: Iterable[int], times: str = "×") -> str:
+    return f" {times} ".join(f"{count:,}" for count in shape)
+
+
 def state_text(state: Iterable[float]) -> str:
     parts = [f"{component:.6g}" for component in state]
     if len(parts) > _SHOWN_COMPONENTS:

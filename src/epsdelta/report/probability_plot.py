@@ -14,7 +14,7 @@ from epsdelta.control.validation import Validation
 from epsdelta.geometry import Array, Region
 from epsdelta.report.canvas import INK, WIDTH, colour, panels
 from epsdelta.report.findings import best_solutions
-from epsdelta.report.numbers import pair_text
+from epsdelta.report.numbers import cells_text, pair_text
 from epsdelta.report.region_marks import draw_bands, draw_outlines
 from epsdelta.report.run_plot import drawable, runs_per_state
 from epsdelta.report.views import View, views_through
@@ -43,7 +43,11 @@ def plot_probability(bounds: Bounds, validation: Validation) -> Figure:
     marked = validation.states if len(views) == 1 else validation.states[:1]
     for axes, (view, title, bound) in zip(grid, maps, strict=True):
         image = _draw_map(axes, bounds, view, bound, marked)
-        axes.set_title(title if columns <= 2 else title.replace(", (ε", "\n(ε"))
+        axes.set_title(
+            title
+            if columns <= 2
+            else "\n".join(title.rsplit(", ", 1) if title.endswith("cells") else title.split(", ", 1))
+        )
     _add_colour_bar(figure, image, grid, "probability", 18 * -(-len(maps) // columns))
     return figure
 
@@ -72,8 +76,11 @@ def _lower_bounds(bounds: Bounds, most: int) -> list[tuple[str, Bound]]:
     layers: list[tuple[str, Bound]] = []
     for index in np.linspace(0, len(branches) - 1, count).round().astype(int):
         branch = branches[index]
-        pair = pair_text(branch.relation.epsilon, branch.relation.delta)
-        layers.append((f"Lower bound, (ε, δ) = {pair}", partial(bounds.lower, branch)))
+        if branch.relation.ellipsoid is None:  # its delta can be 1 beside a bound near 1
+            relation = f"cell relation, {cells_text(bounds.record.grid.shape)} cells"
+        else:
+            relation = f"(ε, δ) = {pair_text(branch.relation.epsilon, branch.relation.delta)}"
+        layers.append((f"Lower bound, {relation}", partial(bounds.lower, branch)))
     if len(branches) > most:
         layers.append((f"Lower bound, best of all {len(branches)}", bounds.best_lower))
     return layers

@@ -15,6 +15,7 @@ _NAME_BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "no
 _BAND_COLOURS = ("#8fb8de", "#e8b98a", "#9fd0b0", "#d3aed0", "#d9d28a")
 # Above this many, the names of neighbouring bands would overlap unless they are turned or staggered.
 _FEW_BANDS = 4
+_MOST_NAMED_SIDES = 8
 
 
 def draw_outlines(axes: Axes, regions: Mapping[str, Region], window: Box) -> None:
@@ -72,6 +73,28 @@ def draw_bands(axes: Axes, regions: Mapping[str, Region], upright: bool) -> None
                 transform=transform,
             )
     (axes.set_xlim if upright else axes.set_ylim)(low, high)
+
+
+def draw_sides(axes: Axes, sides: Mapping[str, list[tuple[float, bool]]]) -> None:
+    """Level lines for each region's sides, given as the level and whether it is an upper limit."""
+    low, high = axes.get_ylim()
+    visible = [
+        (index, name, level, is_upper)
+        for index, (name, limits) in enumerate(sides.items())
+        for level, is_upper in limits
+        if low < level < high
+    ]
+    for level in {level for _, _, level, _ in visible}:
+        axes.axhline(level, color=MUTED, ls=":", lw=1 if len(visible) <= _MOST_NAMED_SIDES else 0.6, zorder=1)
+    if len(visible) <= _MOST_NAMED_SIDES:
+        for index, name, level, is_upper in visible:
+            x = 0.02 + index % _FEW_BANDS / _FEW_BANDS
+            text = f"{shorten(name, 10)} {'≤' if is_upper else '≥'}"
+            transform = axes.get_yaxis_transform()
+            # On the outer side, so that the two names of a thin box stay apart.
+            va = "bottom" if is_upper else "top"
+            _name(axes, text, x, level, va=va, color=MUTED, fontsize=7, bbox=None, transform=transform)
+    axes.set_ylim(low, high)
 
 
 def _name(axes: Axes, name: str, x: float, y: float, **placement: object) -> None:

@@ -12,8 +12,8 @@ from epsdelta.record import Record
 from epsdelta.report.canvas import ALARM, colour, component_name, panels, shorten
 from epsdelta.report.findings import best_solutions
 from epsdelta.report.numbers import state_text
-from epsdelta.report.region_marks import draw_bands
-from epsdelta.report.views import visible_intervals
+from epsdelta.report.region_marks import draw_bands, draw_sides
+from epsdelta.report.views import sides_along, visible_intervals
 
 MOST_OUTPUTS, MOST_INPUTS = 6, 4
 _MOST_STATES = 6
@@ -52,8 +52,14 @@ def plot_runs(record: Record, validation: Validation) -> Figure | None:
         _draw_runs(axes, [runs[..., axis] for runs in outputs], "default")
         axes.set_title(f"output {component_name('y', axis, len(model.C))}")
         regions = _regions_along(record, axis)
-        _show_near_edges(axes, regions)
+        sides = {
+            name: sides_along(record.problem.regions[name], axis)
+            for name in record.automaton.propositions
+            if name not in regions
+        }
+        _show_near_edges(axes, regions, [level for limits in sides.values() for level, _ in limits])
         draw_bands(axes, regions, upright=False)
+        draw_sides(axes, sides)
     for axis, axes in enumerate(grid[output_count:]):
         _draw_runs(axes, [_held(runs[:, :end, axis]) for runs in inputs], "steps-post")
         axes.set_title(f"input {component_name('u', axis, model.B.shape[1])}")
@@ -82,12 +88,13 @@ def _draw_runs(axes: Axes, runs_by_state: list[Array], drawstyle: str) -> None:
     axes.margins(x=0.01, y=0.12)
 
 
-def _show_near_edges(axes: Axes, regions: dict[str, Region]) -> None:
+def _show_near_edges(axes: Axes, regions: dict[str, Region], levels: list[float]) -> None:
     low, high = axes.get_ylim()
     least, greatest = low - _EDGE_REACH * (high - low), high + _EDGE_REACH * (high - low)
-    for region in regions.values():
-        ends = np.ravel(visible_intervals(region, least, greatest))
-        axes.update_datalim([(0, end) for end in ends if least < end < greatest])
+    ends = [
+        end for region in regions.values() for end in np.ravel(visible_intervals(region, least, greatest))
+    ]
+    axes.update_datalim([(0, end) for end in (*ends, *levels) if least < end < greatest])
     axes.autoscale_view()
 
 

@@ -56,6 +56,18 @@ def views_through(bounds: Bounds, state: Array) -> list[View]:
     return views
 
 
+def sides_along(region: Region, axis: int) -> list[tuple[float, bool]]:
+    """The sides that limit this coordinate alone: their levels, and whether each is an upper limit."""
+    return sorted(
+        {
+            (float(limit / normal[axis]), bool(normal[axis] > 0))
+            for part in region.parts
+            for normal, limit in zip(part.H, part.h, strict=True)
+            if np.flatnonzero(normal).tolist() == [axis]
+        }
+    )
+
+
 def visible_intervals(region: Region, low: float, high: float) -> list[tuple[float, float]]:
     """The parts of a region on the line that lie between ``low`` and ``high``."""
     flat = Region(tuple(Polytope(np.pad(part.H, ((0, 0), (0, 1))), part.h) for part in region.parts))

@@ -47,17 +47,16 @@ def synthesize_strategy(
         # Starting from the classic solution keeps the tight one above it, wherever the iteration stops.
         rounds.insert(0, (abstraction.ball_labels, classic_operator))
     updates = lookahead = 0
-    with progress("lower bound") as report:
-        for labels, build_operator in rounds:
-            product = Product(automaton, labels, ACCEPT)
+    for labels, build_operator in rounds:
+        product = Product(automaton, labels, ACCEPT)
+        components = product.components()
+        with progress("lower bound", _step_count(components)) as report:
             iteration = Iteration(product, build_operator(dynamics, relation, abstraction), stopping, report)
-            for states, cyclic in product.components():
+            for states, cyclic in components:
                 for state, actions in iteration.solve(states, cyclic, rows).items():
                     np.copyto(policy[state - FIRST_UNDECIDED], actions, casting="unsafe", where=actions >= 0)
-            updates, lookahead = (
-                updates + iteration.convergence.updates,
-                lookahead + iteration.convergence.lookahead,
-            )
+        updates += iteration.convergence.updates
+        lookahead += iteration.convergence.lookahead
     convergence = replace(iteration.convergence, updates=updates, lookahead=lookahead)
     return Strategy(values.reshape(-1, *grid.shape), policy.reshape(-1, *grid.shape), convergence)
 
@@ -84,7 +83,7 @@ def bound_above(
     )
 
     failure: dict[int, Array] = {}
-    with progress("upper bound") as report:
+    with progress("upper bound", _step_count(components)) as report:
         iteration = Iteration(product, failure_operator(dynamics, spacing), _CEILING_STOPPING, report)
         for states, cyclic in components:
             failure.update({state: np.zeros(grid.size) for state in states})
@@ -94,3 +93,8 @@ def bound_above(
             failure = {state: row for state, row in failure.items() if readers[state] > 0}
     values = 1 - np.array([failure[state] for state in kept]).reshape(len(kept), *grid.shape)
     return Ceiling(np.array(kept, dtype=int), values, spacing, iteration.convergence)
+
+
+def _step_count(components: list[tuple[list[int], bool]]) -> int | None:
+    """Without a cycle, each component takes one sweep."""
+    return None if any(cyclic for _, cyclic in components) else len(components)

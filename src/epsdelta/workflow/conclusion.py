@@ -9,13 +9,13 @@ from epsdelta.workflow.folder import FAILED
 from epsdelta.workflow.index import gather_summaries
 from epsdelta.workflow.ledger import Ledger
 from epsdelta.workflow.overview import Summary, failed_summary, read_summaries, write_summary
-from epsdelta.workflow.plan import Plan, Task
+from epsdelta.workflow.plan import Plan, Task, interruption
 
 
-def conclude(root: Path, plan: Plan) -> list[Summary]:
+def conclude(root: Path, plan: Plan, interrupted: bool = False) -> list[Summary]:
     """Write whichever summaries are missing, and return those of the whole run."""
     (gathering,) = plan.tasks_of("gather_summaries")
-    conclusion, settings = _Conclusion(Ledger(root), plan), json.loads(gathering.settings)
+    conclusion, settings = _Conclusion(Ledger(root), plan, interrupted), json.loads(gathering.settings)
     try:
         for task in plan.tasks_of("summarize"):
             conclusion.summarize(task)
@@ -28,8 +28,8 @@ def conclude(root: Path, plan: Plan) -> list[Summary]:
 
 
 class _Conclusion:
-    def __init__(self, ledger: Ledger, plan: Plan) -> None:
-        self._ledger, self._plan = ledger, plan
+    def __init__(self, ledger: Ledger, plan: Plan, interrupted: bool) -> None:
+        self._ledger, self._plan, self._interrupted = ledger, plan, interrupted
         self._producers = {path: task for task in plan.tasks for path in task.outputs.values()}
         self._replaced: set[str] = set()
 
@@ -82,6 +82,8 @@ class _Conclusion:
         return {failure["reason"]: failure["wrong_input"]}
 
     def _silent_reason(self, task: Task) -> str:
+        if self._interrupted:
+            return interruption("The work")
         if (self._ledger.root / task.logs["lines"]).exists():
             return f"{task.label} did not finish. It may have been killed, or run out of memory."
         return "The run ended before this was solved."

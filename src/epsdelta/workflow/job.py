@@ -16,9 +16,10 @@ from typing import Any, TypeVar
 from epsdelta.errors import EpsdeltaError, ProblemError
 from epsdelta.progress import logger
 from epsdelta.storage.atomic import write_text
-from epsdelta.workflow.layout import outputs_of
+from epsdelta.workflow.layout import STATE, outputs_of
 from epsdelta.workflow.ledger import Ledger
-from epsdelta.workflow.plan import stage_label
+from epsdelta.workflow.plan import interruption, stage_label
+from epsdelta.workflow.terminal import CLEAR_LINE, live_line
 
 Value = TypeVar("Value")
 
@@ -26,11 +27,18 @@ Value = TypeVar("Value")
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
+class FailedEarlierError(EpsdeltaError):
+    """Fails a job for what other jobs have found, so that it is not announced as a further failure."""
+
+
 class Job:
-    """``settings`` is the task's slice of the problem. Outputs wait in ``draft`` until the job ends."""
+    """``settings`` is the task's slice of the problem. Outputs wait in ``draft`` until the job ends.
+
+    A job that turns out to have nothing to do sets ``idle``, and is not listed.
+    """
 
     def __init__(self, snakemake: Any, root: Path, draft: Path) -> None:
-        self.root, self.draft = root, draft
+        self.root, self.draft, self.idle = root, draft, False
         self.settings: dict[str, Any] = json.loads(snakemake.params.settings)
         self._inputs = {name: list(map(Path, paths)) for name, paths in snakemake.input.items()}
         self.outputs = outputs_of(snakemake.rule, dict(snakemake.wildcards.items()))
@@ -76,7 +84,10 @@ def running(snakemake: Any) -> Iterator[Job]:
     try:
         _log_to(Path(snakemake.log.lines))
         logger.info("%s started", stage)
-        with ledger.drafting() as draft:
+        with (
+            live_line(heading + stage, sys.stderr, ledger.root / STATE / "terminal"),
+            ledger.drafting() as draft,
+        ):
             job = Job(snakemake, ledger.root, draft)
             yield job
             claims = ledger.claims()
@@ -87,13 +98,14 @@ def running(snakemake: Any) -> Iterator[Job]:
             write_text(draft / os.path.relpath(snakemake.log.cost, ledger.root), cost)
         logger.info("%s finished", stage)
     except (Exception, KeyboardInterrupt) as error:
-        logger.exception("%s failed", stage)
+        ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        logger.exception("%s %s", stage, ending)
         reason = _explain(error, stage, snakemake.log.lines)
         with suppress(EpsdeltaError):  # the disk may be full
             note = {"reason": reason, "wrong_input": isinstance(error, ProblemError)}
             write_text(ledger.failures / key, json.dumps(note))
-        _exit(1, f"{heading}{stage} failed")
-    _exit(0, f"{heading}{stage}, {seconds:.1f} s")
+        _exit(1, None if isinstance(error, FailedEarlierError) else f"{heading}{stage} {ending}")
+    _exit(0, None if job.idle else f"{heading}{stage}, {seconds:.1f} s")
 
 
 def read_cost(path: Path) -> tuple[float, float] | None:
@@ -113,7 +125,7 @@ def _explain(error: BaseException, stage: str, log: str) -> str:
     if isinstance(error, EpsdeltaError):
         return str(error)
     if isinstance(error, KeyboardInterrupt):
-        return f"{stage} was interrupted. The same command resumes the run."
+        return interruption(stage)
     if isinstance(error, MemoryError):
         return f"{stage} ran out of memory. Use fewer cells, or a larger machine."
     if isinstance(error, OSError):
@@ -131,9 +143,10 @@ def _peak_megabytes() -> float:
     )
 
 
-def _exit(status: int, line: str) -> None:
+def _exit(status: int, line: str | None) -> None:
     with suppress(OSError, UnicodeError):
-        # Another job's live line may be on the terminal.
-        sys.stdout.write("\r\x1b[K" * sys.stdout.isatty() + f"  {line}\n")
+        if line is not None:
+            # Another job's live line may be on the terminal.
+            sys.stdout.write(CLEAR_LINE * sys.stdout.isatty() + f"  {line}\n")
         sys.stdout.flush()
     os._exit(status)

@@ -7,6 +7,7 @@ from typing import Any
 
 from epsdelta.storage.atomic import write_text
 from epsdelta.workflow.layout import STUDIES, outputs_of
+from epsdelta.workflow.plan import is_interruption
 from epsdelta.workflow.tables import read_table, write_table
 
 Summary = dict[str, Any]
@@ -18,7 +19,8 @@ _COLUMNS = (
 
 
 def failed_summary(name: str, failures: list[str], wrong_input: bool) -> Summary:
-    return {"problem": name, "status": "failed", "failures": failures, "wrong_input": wrong_input}
+    status = "interrupted" if all(map(is_interruption, failures)) else "failed"
+    return {"problem": name, "status": status, "failures": failures, "wrong_input": wrong_input}
 
 
 def write_summary(summary: Summary, path: Path) -> None:

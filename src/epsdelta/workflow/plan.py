@@ -8,6 +8,7 @@ from epsdelta.storage.atomic import write_text
 from epsdelta.workflow.layout import STATE, log_patterns, outputs_of
 
 _PLAN = f"{STATE}/plan.json"
+_INTERRUPTED = " was interrupted. The same command resumes the run."
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,14 @@ class Task:
 
 def stage_label(rule: str, branch: str | None) -> str:
     return f"{rule} ({branch.replace('_', ' = ')})" if branch and "_" in branch else rule
+
+
+def interruption(subject: str) -> str:
+    return subject + _INTERRUPTED
+
+
+def is_interruption(reason: str) -> bool:
+    return reason.endswith(_INTERRUPTED)
 
 
 @dataclass

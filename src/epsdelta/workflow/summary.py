@@ -21,10 +21,11 @@ def summarize(record: Record, validation: Validation) -> dict[str, Any]:
     poorest = np.sort(np.argsort(lower, kind="stable")[:_MOST_EXPLAINED_STATES])
     reasons = reasons_for_poor_bounds(Bounds(record), states[poorest])
     solutions = []
-    for solution, check in zip(result.solutions, validation.solutions, strict=True):
+    for solution, branch, check in zip(result.solutions, record.branches, validation.solutions, strict=True):
         rates = dict(zip(map(tuple, validation.states), check.satisfied / validation.runs, strict=True))
         solutions.append(
             {
+                "relation": "cell" if branch.relation.ellipsoid is None else "ellipsoid",
                 "epsilon": solution.epsilon,
                 "delta": solution.delta,
                 "lower_bound": np.asarray(solution.lower_bound(states)).tolist(),

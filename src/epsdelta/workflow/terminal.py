@@ -1,0 +1,68 @@
+"""What a job shows on a terminal while it runs."""
+
+import fcntl
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TextIO
+
+from epsdelta.progress import logger, watching
+
+CLEAR_LINE = "\r\x1b[K"
+_QUIET_SECONDS, _SECONDS_BETWEEN_DRAWS = 1.0, 0.25
+
+
+@contextmanager
+def live_line(heading: str, stream: TextIO, turn: Path) -> Iterator[None]:
+    """Keep a line up with the latest progress. Of several jobs, the one that has locked ``turn`` draws."""
+    if not stream.isatty():
+        yield
+        return
+    line = _LiveLine(heading, stream)
+    with turn.open("w") as lock, watching(line.update):
+        drawer = threading.Thread(target=line.draw_until_ended, args=(lock,), daemon=True)
+        drawer.start()
+        logger.addHandler(line)
+        try:
+            yield
+        finally:
+            logger.removeHandler(line)
+            line.ended.set()
+            drawer.join()
+
+
+class _LiveLine(logging.Handler):
+    """As a handler, it prints the library's messages, such as the search's attempts, above itself."""
+
+    def __init__(self, heading: str, stream: TextIO) -> None:
+        super().__init__()
+        self._heading, self._stream, self._latest = heading, stream, ""
+        self.ended = threading.Event()
+
+    def update(self, text: str) -> None:
+        self._latest = f": {text}"
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name == logger.name:  # the iterations have a logger of their own
+            self._write(f"  {self._heading}: {record.getMessage()}\n")
+
+    def draw_until_ended(self, lock: IO[str]) -> None:
+        start = time.monotonic()
+        if self.ended.wait(_QUIET_SECONDS):
+            return
+        while not self.ended.wait(_SECONDS_BETWEEN_DRAWS):
+            with suppress(OSError):  # another job has the turn
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                width = os.get_terminal_size(self._stream.fileno()).columns or 80
+                text = f"  {self._heading} [{time.monotonic() - start:.0f} s]{self._latest}"
+                self._write(text[: width - 1])  # a wrapped line could not be cleared
+        self._write("")
+
+    def _write(self, text: str) -> None:
+        with suppress(OSError, UnicodeError):
+            self._stream.write(CLEAR_LINE + text)
+            self._stream.flush()

@@ -1,0 +1,55 @@
+"""What a user sees while a run goes on, and after Ctrl-C."""
+
+import logging
+import os
+import select
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support.commands import read_summary, write_problem
+
+from epsdelta.progress import logger, progress
+from epsdelta.workflow import terminal
+
+
+@pytest.mark.parametrize(("steps", "state"), [(30, "step 7 of 30"), (None, "iteration 7, residual 5.0e-01")])
+def test_the_live_line_has_the_stage_and_the_latest_iteration(tmp_path, monkeypatch, caplog, steps, state):
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    caplog.set_level(logging.INFO, logger.name)
+    screen, device = os.openpty()
+    shown = ""
+    with os.fdopen(device, "w") as stream, terminal.live_line("motor: search", stream, tmp_path / "turn"):
+        logger.info("an attempt")
+        with progress("lower bound", steps) as report:
+            report(7, 0.5)
+        while f"s]: lower bound: {state}" not in shown:
+            assert select.select([screen], [], [], 30)[0]
+            shown += os.read(screen, 1000).decode()
+    os.close(screen)
+    assert "motor: search: an attempt\r\n" in shown
+
+
+def test_ctrl_c_is_called_an_interruption_throughout(tmp_path):
+    write_problem(tmp_path / "tiny.yaml", grid=None, relation=None)
+    with subprocess.Popen(
+        [sys.executable, "-m", "epsdelta", "run", "tiny.yaml", "-o", "out"],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        # A background shell hands down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not (tmp_path / "out" / "tiny" / "logs" / "choose_settings.log").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        printed = process.communicate(timeout=300)[0]
+    assert process.returncode == 1
+    assert "tiny: interrupted" in printed
+    assert "failed" not in printed
+    assert read_summary(tmp_path / "out" / "tiny")["status"] == "interrupted"
