@@ -75,6 +75,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+def test_every_benchmark_has_its_table():
+    page = (ROOT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    tables = re.findall(r"<!-- \w+ -->\n(.*?)<!-- end -->", page, re.DOTALL)
+    assert [table[:1] for table in tables] == ["|"] * 6
+
+
 def test_imports_follow_the_layers():
     layers = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## ")[1]
     rows = re.findall(r"^\| (`.*?) \|", layers, re.MULTILINE)

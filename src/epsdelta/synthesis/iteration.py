@@ -19,8 +19,9 @@ from epsdelta.synthesis.values import Convergence
 # cannot support them. In a cycle the cost is large enough to steer the policy to the quicker of two ways.
 STEP_COST = 1e-11
 _CYCLE_STEP_COST = 1e-9
-_MOST_EVALUATIONS_PER_SEARCH = 8
-_SWEEPS_PER_LEAP = 16
+_SETTLING_SWEEPS = 5
+# A leap repeats the last sweep's gain this many times at least, and more after each success.
+_LEAST_LEAP, _LEAP_GROWTH = 2.0, 1.5
 
 Outlooks = Mapping[int, Outlook]
 Policies = Mapping[int, Indices]
@@ -69,26 +70,25 @@ class Iteration:
 
     def _iterate(self, outlooks: Outlooks, values: Mapping[int, Array], policies: Policies) -> float:
         sweep = partial(self._sweep, outlooks, values, policies, cost=_CYCLE_STEP_COST)
-        first_sweep, first_work = self._sweeps, self._work
-        cost_ratio = self._operator.cost(search=True) / self._operator.cost(search=False)
-        earlier: dict[int, Array] = {}
-        next_leap, factor = first_sweep + _SWEEPS_PER_LEAP, 1.0
+        first_sweep, first_work, factor = self._sweeps, self._work, _LEAST_LEAP
         while True:
             residual = sweep(search=True)
             if self._stopping.is_done(residual, self._sweeps - first_sweep, self._work - first_work):
                 return residual
-            # Following the policy is cheaper than searching, and near the end it gains as much.
-            for _ in range(min(math.ceil(cost_ratio) - 1, _MOST_EVALUATIONS_PER_SEARCH)):
-                if sweep(search=False) <= self._stopping.tolerance:
-                    break
-            if self._sweeps >= next_leap:
-                if earlier and self._leap(outlooks, values, policies, earlier, factor):
-                    self._steps_leapt += math.ceil(2 * factor * _SWEEPS_PER_LEAP)
-                    factor *= 2
-                else:
-                    factor = max(factor / 2, 0.25)
-                earlier = {state: values[state].copy() for state in outlooks}
-                next_leap = self._sweeps + _SWEEPS_PER_LEAP
+            # Following the policy is cheaper than searching. After a few such sweeps only slow gains are
+            # left, and those can be extrapolated.
+            if any(
+                sweep(search=False) <= max(self._stopping.tolerance, residual / 8)
+                for _ in range(_SETTLING_SWEEPS)
+            ):
+                continue
+            earlier = {state: values[state].copy() for state in outlooks}
+            sweep(search=False)
+            if self._leap(outlooks, values, policies, earlier, factor):
+                self._steps_leapt += math.ceil(factor)
+                factor *= _LEAP_GROWTH
+            else:
+                factor = max(factor / _LEAP_GROWTH, _LEAST_LEAP)
 
     def _leap(
         self,
