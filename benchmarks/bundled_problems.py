@@ -5,7 +5,6 @@ from common import PROBLEMS, bundled, in_fresh_process, peak_megabytes, table, t
 import epsdelta
 from epsdelta.report.numbers import round_down, round_up
 
-
 LARGE_BUDGET = 8_000_000
 
 
