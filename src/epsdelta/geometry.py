@@ -69,6 +69,10 @@ class Polytope:
     def contains(self, points: Array) -> Mask:
         return np.asarray((points @ self.H.T <= self.h).all(axis=-1))
 
+    def preimage(self, matrix: Array) -> "Polytope":
+        """The points that ``matrix`` maps into this polytope."""
+        return Polytope(self.H @ matrix, self.h)
+
     def bounding_box(self) -> Box:
         """The least box around this non-empty polytope, to the accuracy of a linear program."""
         dimension = self.H.shape[1]

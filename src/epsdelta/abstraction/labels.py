@@ -118,7 +118,7 @@ class _View:
         return reduce(np.logical_or, ((index < 0) | (index == count) for index, count in pairs))
 
     def region_part(self, polytope: Polytope) -> _Part:
-        part = self._state_part(Polytope(polytope.H @ self._system.C, polytope.h))
+        part = self._state_part(polytope.preimage(self._system.C))
         if self._relation.ellipsoid is None:
             return part
         ball_reach = self._relation.epsilon * np.linalg.norm(polytope.H, axis=1)

@@ -61,9 +61,8 @@ def _out_of_reach(bounds: Bounds, states: Array) -> list[str]:
     steps = _STEPS_WITHOUT_HORIZON if horizon is None else horizon
     reasons = []
     for name in bounds.record.automaton.propositions:
-        parts = problem.regions[name].parts
-        views = [part.H @ problem.model.C for part in parts]
-        nearest = [reach_box(problem.model, states, steps, _REACH_DEVIATIONS, view).lower for view in views]
+        parts = [part.preimage(problem.model.C) for part in problem.regions[name].parts]
+        nearest = [reach_box(problem.model, states, steps, _REACH_DEVIATIONS, part.H).lower for part in parts]
         if all((least > part.h).any() for least, part in zip(nearest, parts, strict=True)):
             reasons.append(
                 f"Region {name!r} is out of reach{'' if horizon is None else f' within {horizon} steps'}: "

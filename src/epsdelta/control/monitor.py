@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epsdelta.errors import ProblemError
-from epsdelta.geometry import Array, Indices, Polytope, Region
+from epsdelta.geometry import Array, Indices, Region
 from epsdelta.logic.automaton import ACCEPT, REJECT, Automaton
 from epsdelta.problem import Problem
 from epsdelta.record import regions_of
@@ -15,7 +15,7 @@ class Monitor:
         self._system, self._automaton = problem.model, automaton
         # Over the states, as the labels have them: H (C x) may round otherwise than (H C) x.
         self._regions = [
-            Region(tuple(Polytope(part.H @ problem.model.C, part.h) for part in region.parts))
+            Region(tuple(part.preimage(problem.model.C) for part in region.parts))
             for region in regions_of(problem, automaton)
         ]
 

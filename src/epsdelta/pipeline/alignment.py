@@ -16,13 +16,12 @@ _MISALIGNMENT_COST = 0.6
 
 def region_edges(system: LinearSystem, regions: Sequence[Region]) -> list[Array]:
     """Per state, the values at which a side of a region or of the state constraints is normal to it."""
-    sides = [(part.H @ system.C, part.h) for region in regions for part in region.parts]
+    parts = [part.preimage(system.C) for region in regions for part in region.parts]
     if system.states is not None:
-        constraints = system.states.as_polytope()
-        sides.append((constraints.H, constraints.h))
+        parts.append(system.states.as_polytope())
     edges: list[list[float]] = [[] for _ in range(system.order)]
-    for normals, limits in sides:
-        for normal, limit in zip(normals, limits, strict=True):
+    for part in parts:
+        for normal, limit in zip(part.H, part.h, strict=True):
             if np.count_nonzero(normal) == 1:
                 edges[int(np.flatnonzero(normal)[0])].append(limit / normal.sum())
     return [np.unique(values) for values in edges]
@@ -36,18 +35,12 @@ def aligned_grid(
     The grid reaches ``spare_cells`` and a fraction past the extent. With ``None`` it keeps to the extent.
     """
     counts = weights * (most_cells / np.prod(weights)) ** (1 / len(weights))
+    spares = [None] * len(weights) if spare_cells is None else spare_cells.tolist()
     while True:
         axes = [
-            _aligned_axis(
-                lower, upper, values, max(1, _round_down(count)), None if spare_cells is None else spare
-            )
+            _aligned_axis(lower, upper, values, max(1, _round_down(count)), spare)
             for lower, upper, values, count, spare in zip(
-                extent.lower,
-                extent.upper,
-                edges,
-                counts,
-                weights if spare_cells is None else spare_cells,
-                strict=True,
+                extent.lower, extent.upper, edges, counts, spares, strict=True
             )
         ]
         lowers, uppers, cells = zip(*axes, strict=True)

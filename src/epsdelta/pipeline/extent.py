@@ -22,12 +22,13 @@ def landmarks(system: LinearSystem, regions: Sequence[Region], initial_states: A
     points = list(initial_states)
     for part in (part for region in regions for part in region.parts):
         box = part.bounding_box()
-        sides = box.as_polytope() if np.isfinite(box.half_widths).all() else part
-        for normal, limit in zip(sides.H @ system.C, sides.h, strict=True):
+        is_bounded = np.isfinite(box.half_widths).all()
+        sides = (box.as_polytope() if is_bounded else part).preimage(system.C)
+        for normal, limit in zip(sides.H, sides.h, strict=True):
             if normal.any() and (normal @ start > limit or not near):
                 direction = scale**2 * normal
                 points.append(start + direction * (limit - normal @ start) / (normal @ direction))
-        if np.isfinite(box.half_widths).all() and not _shows_every_state(system):
+        if is_bounded and not _shows_every_state(system):
             points.append(_holding_state(system, scale, start, box.centre))
     return np.array(points or [start])
 
@@ -63,8 +64,10 @@ def viable_extent(system: LinearSystem, regions: Sequence[Region], automaton: Au
     in_none = automaton.step(undecided, np.zeros((len(undecided), len(regions)), dtype=bool))
     if not len(undecided) or (in_none != REJECT).any():
         return state_limit(system)
-    sides = [(part.H @ system.C, part.h) for region in regions for part in region.parts]
-    boxes = [Polytope(H[H.any(axis=1)], h[H.any(axis=1)]).bounding_box() for H, h in sides]
+    parts = [part.preimage(system.C) for region in regions for part in region.parts]
+    boxes = [
+        Polytope(part.H[part.H.any(axis=1)], part.h[part.H.any(axis=1)]).bounding_box() for part in parts
+    ]
     hull = Box(np.min([box.lower for box in boxes], axis=0), np.max([box.upper for box in boxes], axis=0))
     return within(state_limit(system), hull)
 

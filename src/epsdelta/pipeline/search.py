@@ -48,7 +48,9 @@ def _reductions(problem: Problem, automaton: Automaton) -> list[_Candidate]:
     given, order = problem.settings.reduction, problem.model.order
     if problem.settings.fixes_reduction or (given is None and order < _EASY_ORDER):
         return [given or "none"]
-    normals = [part.H @ problem.model.C for region in regions_of(problem, automaton) for part in region.parts]
+    normals = [
+        part.preimage(problem.model.C).H for region in regions_of(problem, automaton) for part in region.parts
+    ]
     seen = np.vstack([np.zeros((1, order)), *normals])
     seen /= np.where(seen.any(axis=0), np.abs(seen).max(axis=0), 1)
     least_order = max(1, int(np.linalg.matrix_rank(seen)))
