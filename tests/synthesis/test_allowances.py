@@ -1,0 +1,59 @@
+"""Allowances that are too small to show in a simulation are still charged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+from support.plants import box, line_problem, solved
+
+import epsdelta
+from epsdelta.abstraction.dynamics import cell_dynamics
+from epsdelta.abstraction.grid import lay_grid
+from epsdelta.synthesis.operator import tight_operator
+
+
+def test_a_reduction_costs_its_truncation_and_then_its_shift():
+    record = solved("building_4d")._record
+    (branch,) = record.branches
+    reduction = branch.relation.reduction
+    dynamics = cell_dynamics(reduction.model.system, record.grid)
+
+    def bound(mass, radius):
+        ellipsoid = replace(reduction.relation.ellipsoid, radius=radius)
+        priced = replace(
+            reduction, relation=replace(reduction.relation, truncation_mass=mass, ellipsoid=ellipsoid)
+        )
+        operator = tight_operator(dynamics, replace(branch.relation, reduction=priced), branch.abstraction)
+        return operator.supported(
+            np.pad(np.full(record.grid.shape, 0.9), 1), np.zeros(record.grid.size, np.int32)
+        )
+
+    free = bound(0.0, 0.0)
+    assert free.max() > 0.89
+    np.testing.assert_allclose(
+        bound(0.1, 0.5), norm.cdf(norm.ppf(np.maximum(free - 0.1, 0)) - 0.5), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("noise", [0.002, 0.3, 5.0])
+def test_the_leak_covers_the_unlabelled_rims_of_cells(noise):
+    # Far from the origin the rims are wide enough to outweigh every other allowance.
+    problem = line_problem(noise=noise, grid=box([1e7], [1e7 + 100]) | {"cells": 100})
+    dynamics = cell_dynamics(problem.model, lay_grid(problem.model, problem.settings.grid))
+    edges, rim = norm(np.arange(101.0), noise), 2 * dynamics.tolerance
+    in_rims = np.sum(edges.cdf(50 + rim) - edges.cdf(50 - rim))
+    assert 1e-7 < in_rims < dynamics.leak
+
+
+def test_a_cell_with_too_many_letters_counts_against_both_bounds():
+    # The half-planes all cross one cell, where the noise stays, and together they cover the plane.
+    angles = np.linspace(0, 2 * np.pi, 13, endpoint=False)
+    regions = {
+        f"r{k}": {"H": [[np.cos(angle), np.sin(angle)]], "h": [0.01]} for k, angle in enumerate(angles)
+    }
+    keys = {"grid": box([-3, -3], [3, 3]) | {"cells": 3}, "relation": "cell"}
+    model = {"A": np.zeros((2, 2)), "Bw": 0.05 * np.eye(2)}
+    for formula in (f"X ({' | '.join(regions)})", f"X !({' | '.join(regions)})"):
+        result = epsdelta.synthesize(epsdelta.Problem(model, regions, formula, **keys))
+        assert (result.lower_bound([0, 0]), result.upper_bound([0, 0])) == (0, 1)
